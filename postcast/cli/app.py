@@ -1,0 +1,71 @@
+"""The `postcast` program: finds the commands and turns mistakes into one line."""
+
+import pkgutil
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+
+from postcast import __version__
+from postcast.cli import commands
+from postcast.errors import PostcastError, PostcastWarning
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"postcast {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Turn raw weather forecasts into calibrated local forecasts, and verify them.
+
+    Start with `postcast demo`, or with `postcast inspect FILE` on your own data.
+    """
+
+
+def build() -> typer.Typer:
+    # Rich's help would double the time that --help takes.
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_root)
+    for module in pkgutil.iter_modules(commands.__path__):
+        import_module(f"{commands.__name__}.{module.name}").register(app)
+    return app
+
+
+def _say(kind: str, message: object) -> None:
+    line = " ".join(str(message).split())
+    print(f"{kind}: " + "".join(c if c.isprintable() else "?" for c in line), file=sys.stderr)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    _say("warning", message)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run one command. Always ends in SystemExit, with status 2 for a user's mistake."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", PostcastWarning)
+        warnings.showwarning = _show_warning
+        try:
+            build()(args=arguments, prog_name="postcast")
+        except PostcastError as error:
+            _say("error", error)
+            sys.exit(2)
+        except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
+            _say("error", f"{error.filename}: {error.strerror}; check the path")
+            sys.exit(2)

@@ -1,0 +1,1 @@
+"""One module for each command or group, found by its `register(app)` function."""

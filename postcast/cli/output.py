@@ -1,0 +1,57 @@
+"""Flags that every command shares, and printing a result as text or JSON."""
+
+import json
+import math
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated, Any
+
+import typer
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result alone, as JSON.")]
+SeedFlag = Annotated[
+    int | None, typer.Option("--seed", min=0, help="Seed of every random choice (default 0).")
+]
+
+
+def emit(result: Mapping[str, Any], text: str, as_json: bool) -> None:
+    """Print `result` as strict JSON (NaN becomes null), or else `text`."""
+    if as_json:
+        print(json.dumps(_plain(result), indent=2, allow_nan=False))
+    else:
+        print("".join(c if c.isprintable() or c == "\n" else "?" for c in text))
+
+
+def columns(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """An aligned text table: the first column to the left, the others to the right."""
+    cells = [list(header), *([_cell(value) for value in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells
+    )
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.4g}"
+    return str(value)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, str | int) or value is None:
+        return value
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if hasattr(value, "isoformat"):
+        return value.isoformat()
+    if hasattr(value, "dtype"):
+        return _plain(
+            (value.astype("datetime64[s]") if value.dtype.kind == "M" else value).tolist()
+        )
+    return str(value)

@@ -1,0 +1,1 @@
+"""Scores, diagnostics, the comparison harness, TAF rules, plots and reports."""

@@ -1,0 +1,98 @@
+"""Self-contained HTML pages made of sections of text, tables and figures."""
+
+import base64
+import io
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, TypeAlias
+
+import matplotlib as mpl
+import pandas as pd
+from jinja2 import Environment, PackageLoader
+from matplotlib.figure import Figure
+
+from postcast.files import PathLike, write_text
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers, then darker ones.
+COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"),
+    *("#332288", "#882255", "#117733", "#999933", "#661100", "#44AA99"),
+)
+_STYLE: Any = {
+    "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "font.size": 9,
+    "legend.frameon": False,
+    "text.parse_math": False,  # a station or a model may have $ in its name
+}
+
+
+def figure(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] = (7.0, 3.6), **subplots: Any
+) -> tuple[Figure, Any]:
+    """A figure of `size` inches and its axes, as `pyplot.subplots` gives, without a window."""
+    fig = Figure(figsize=size, layout="constrained")
+    return fig, fig.subplots(rows, columns, **subplots)
+
+
+def style() -> Any:
+    """The house style. Use it as `@style()` on a function that draws, or in a `with`."""
+    return mpl.rc_context(_STYLE)
+
+
+@dataclass(frozen=True)
+class Picture:
+    figure: Figure
+    caption: str
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Text that the reader must not miss."""
+
+    text: str
+
+
+Block: TypeAlias = str | Notice | Picture | pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading over paragraphs, notices, pictures and tables (shown without their index)."""
+
+    title: str
+    blocks: Sequence[Block]
+
+
+def templates() -> Environment:
+    """Jinja with escaping on. A page with markup of its own extends `page.html`."""
+    environment = Environment(loader=PackageLoader("postcast.evaluation"), autoescape=True)
+    environment.filters.update(png=_png, cell=_cell, kind=lambda block: type(block).__name__)
+    return environment
+
+
+def write_page(title: str, headline: str, sections: Sequence[Section], path: PathLike) -> None:
+    """Write a page that opens with the `headline` sentence and loads nothing from elsewhere."""
+    page = templates().get_template("page.html")
+    write_text(page.render(title=title, headline=headline, sections=sections), path)
+
+
+def _png(fig: Figure) -> str:
+    image = io.BytesIO()
+    with style():
+        fig.savefig(image, format="png", dpi=110, metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return "" if value is None else str(value)
+    if isinstance(value, Integral):
+        return f"{value:,}"
+    if math.isnan(value):
+        return ""
+    return f"{value:,.0f}" if abs(float(value)) >= 1000 else f"{value:.4g}"

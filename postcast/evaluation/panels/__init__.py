@@ -1,0 +1,1 @@
+"""Report sections that explain one kind of fitted model."""
