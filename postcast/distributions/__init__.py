@@ -1,0 +1,1 @@
+"""Predictive distributions on tensors, and the labelled `Forecast` over them."""

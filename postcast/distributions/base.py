@@ -1,0 +1,106 @@
+"""The interface of every predictive distribution. Parameters and values broadcast."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+import torch
+from torch import Tensor
+
+Number = Tensor | float
+
+# Integrals over the outcome run piece by piece between these quantiles.
+_LEVELS = (1e-12, 1e-7, 1e-4, 0.005, 0.05, 0.2, 0.35, 0.5)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+
+
+def tensors(*values: Number) -> list[Tensor]:
+    """Broadcast `values`; plain numbers take the type and device of the first float tensor."""
+    like = next((v for v in values if isinstance(v, Tensor) and v.is_floating_point()), None)
+    dtype, device = (torch.float64, None) if like is None else (like.dtype, like.device)
+    return list(
+        torch.broadcast_tensors(*(torch.as_tensor(v, dtype=dtype, device=device) for v in values))
+    )
+
+
+def positive(scale: Tensor) -> Tensor:
+    """A scale of zero stands for a point mass; this keeps the formulas finite there."""
+    return scale.clamp(min=1e-30 if scale.dtype == torch.float64 else 1e-12)
+
+
+class Distribution(ABC):
+    """A batch of univariate distributions with differentiable scores."""
+
+    #: The constructor's arguments, which are also the variables of a saved forecast.
+    parameter_names: ClassVar[tuple[str, ...]]
+    #: For the parameters that have a last axis of their own, that axis' name.
+    event_dims: ClassVar[dict[str, str]] = {}
+
+    @abstractmethod
+    def cdf(self, x: Tensor) -> Tensor:
+        """P(Y ≤ x)."""
+
+    @abstractmethod
+    def quantile(self, p: Tensor) -> Tensor:
+        """The smallest x with P(Y ≤ x) ≥ p."""
+
+    @abstractmethod
+    def log_score(self, y: Tensor) -> Tensor:
+        """Minus the natural logarithm of the density at `y`, or of the mass that lies there."""
+
+    @property
+    @abstractmethod
+    def like(self) -> Tensor:
+        """Any tensor with the batch's shape, type and device."""
+
+    def exceedance(self, x: Tensor) -> Tensor:
+        """P(Y > x)."""
+        return 1 - self.cdf(x)
+
+    def cdf_below(self, x: Tensor) -> Tensor:
+        """P(Y < x), which differs from the CDF where a value has mass."""
+        return self.cdf(torch.nextafter(x, x.new_tensor(-torch.inf)))
+
+    def sample(self, count: int, generator: torch.Generator | None = None) -> Tensor:
+        """`count` draws on a new first axis, by inversion, so gradients pass through them."""
+        like = self.like
+        uniform = torch.rand(
+            (count, *like.shape), generator=generator, dtype=like.dtype, device=like.device
+        )
+        return self.quantile(uniform.clamp(min=torch.finfo(like.dtype).eps))
+
+    def crps(self, y: Tensor) -> Tensor:
+        """∫ (F(x) − 1{x ≥ y})² dx. This default integrates; families give closed forms."""
+        y = tensors(self.like, y)[1]
+        x, weight = self._quadrature(y)
+        return (weight * (self.cdf(x) - (x >= y).to(x.dtype)) ** 2).sum(0)
+
+    def mean(self) -> Tensor:
+        median = self.quantile(torch.full_like(self.like, 0.5))
+        x, weight = self._quadrature(median)
+        return median + (weight * ((x >= median).to(x.dtype) - self.cdf(x))).sum(0)
+
+    def std(self) -> Tensor:
+        mean = self.mean()
+        x, weight = self._quadrature(mean)
+        return (2 * weight * (x - mean) * ((x >= mean).to(x.dtype) - self.cdf(x))).sum(0).sqrt()
+
+    def _breaks(self, shape: torch.Size) -> Tensor:
+        """Values, on a new first axis, between which the CDF is smooth."""
+        tail = 10 * torch.finfo(self.like.dtype).eps
+        levels = self.like.new_tensor([*_LEVELS, *(1 - p for p in _LEVELS[:-1])])
+        with torch.no_grad():
+            breaks = self.quantile(levels.clamp(tail, 1 - tail).reshape(-1, *[1] * len(shape)))
+        return breaks.expand(-1, *shape)
+
+    def _quadrature(self, kink: Tensor) -> tuple[Tensor, Tensor]:
+        return gauss_legendre(self._breaks(kink.shape), kink)
+
+
+def gauss_legendre(breaks: Tensor, kink: Tensor) -> tuple[Tensor, Tensor]:
+    """Nodes and weights, on the first axis, for the pieces between `breaks` and `kink`."""
+    breaks = torch.cat([breaks, kink[None]]).sort(dim=0).values
+    shape = (-1, 1, *[1] * kink.ndim)
+    half = breaks.diff(dim=0) / 2
+    x = breaks[:-1] + half * (1 + kink.new_tensor(_NODES).reshape(shape))
+    return x.flatten(0, 1), (half * kink.new_tensor(_WEIGHTS).reshape(shape)).flatten(0, 1)

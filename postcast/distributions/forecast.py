@@ -1,0 +1,324 @@
+"""`Forecast`: what every model returns. Labels at the edges, a distribution in the middle."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from postcast.distributions.blocks import Operation, evaluate
+from postcast.distributions.ensemble import crps_ensemble
+from postcast.distributions.families import parameter_dims
+from postcast.errors import PostcastError, suggest
+from postcast.files import PathLike, write_netcdf
+
+Values = xr.DataArray | float | Sequence[float] | np.ndarray
+_ORDER = ("time", "lead", "station", "lat", "lon")
+
+
+class Status(IntEnum):
+    """How a forecast came about, or why there is none."""
+
+    OK = 0
+    POOLED = 1  #: from the fit over all sites: the site was unseen or had too few cases
+    NOT_CONVERGED = 2  #: from a fit that stopped at its limit of iterations
+    MISSING_INPUT = 3  #: none: the raw forecast or a predictor is missing
+    NO_FIT = 4  #: none: training had too few cases, even over all sites
+    SHORT_WINDOW = 5  #: from the fit over the training period: the window had too few cases
+
+
+class Forecast:
+    """Predictive distributions of one `family`, with labelled `parameters`.
+
+    Methods return DataArrays on the dimensions of the cases, NaN where there is no forecast,
+    and stay lazy over Dask arrays. Arguments align by label.
+
+    >>> forecast = Forecast.parametric("normal", loc=xr.DataArray([0.0], dims="time"), scale=1)
+    >>> round(forecast.crps(0.0).item(), 4)
+    0.2337
+    """
+
+    def __init__(self, family: str, parameters: xr.Dataset, units: str | None = None) -> None:
+        dims = parameter_dims(family)
+        self._own = {name: dims[name] for name in dims if name in parameters}
+        if not self._own:
+            raise PostcastError(f"a {family} forecast needs the parameters {', '.join(dims)}")
+        self.family, self.units = family, units
+        self.parameters = parameters.transpose(*_ORDER, ..., missing_dims="ignore")
+
+    @classmethod
+    def parametric(cls, family: str, **parameters: xr.DataArray | float) -> Forecast:
+        """Any family by name. For `mixture:NAME`, parameters have a `component` dimension."""
+        dims = parameter_dims(family)
+        for name in parameters:
+            if name not in dims:
+                raise PostcastError(f"{family} has no parameter {name!r}; {suggest(name, dims)}")
+        given = xr.Dataset(parameters)
+        for name in parameters:
+            if missing := [dim for dim in dims[name] if dim not in given.dims]:
+                raise PostcastError(f"{name!r} of {family} needs the dimension {missing[0]!r}")
+            if lacking := {d: given.sizes[d] for d in dims[name] if d not in given[name].dims}:
+                given[name] = given[name].variable.set_dims({**given[name].sizes, **lacking})
+        return cls(family, given, next(iter(given.data_vars.values())).attrs.get("units"))
+
+    @classmethod
+    def ensemble(cls, members: xr.DataArray, weights: xr.DataArray | None = None) -> Forecast:
+        """Values along `member`. NaN members are left out; weights need not sum to one."""
+        if weights is None:
+            return cls.parametric("ensemble", members=members)
+        return cls.parametric("ensemble", members=members, weights=weights)
+
+    @classmethod
+    def point(cls, value: xr.DataArray) -> Forecast:
+        return cls.parametric("point", value=value)
+
+    @classmethod
+    def categorical(cls, probabilities: xr.DataArray, edges: Values) -> Forecast:
+        """Probabilities along `category`, parted by one fewer ascending `edges` along `edge`."""
+        if not isinstance(edges, xr.DataArray):
+            edges = xr.DataArray(np.atleast_1d(np.asarray(edges, float)), dims="edge")
+        if probabilities.sizes.get("category") != edges.sizes["edge"] + 1:
+            raise PostcastError("a categorical forecast needs one more category than edges")
+        return cls.parametric("categorical", probabilities=probabilities, edges=edges)
+
+    @classmethod
+    def raw(cls, data: xr.Dataset) -> Forecast:
+        """The uncorrected forecast of a Dataset: its members, a normal, or one value."""
+        if "forecast" in data:
+            members = data["forecast"]
+            if members.sizes.get("member", 1) > 1:
+                return cls.ensemble(members)
+            return cls.point(members.isel(member=0, drop=True, missing_dims="ignore"))
+        if "forecast_mean" not in data:
+            raise PostcastError("the data hold neither 'forecast' nor 'forecast_mean'")
+        if "forecast_sd" in data:
+            return cls.parametric("normal", loc=data["forecast_mean"], scale=data["forecast_sd"])
+        return cls.point(data["forecast_mean"])
+
+    def __repr__(self) -> str:
+        return f"<Forecast {self.family} ({', '.join(f'{d}: {n}' for d, n in self.sizes.items())})>"
+
+    @property
+    def kind(self) -> str:
+        """`parametric`, `ensemble`, `categorical` or `point`."""
+        return self.family if self.family in ("ensemble", "categorical", "point") else "parametric"
+
+    @property
+    def sizes(self) -> dict[Hashable, int]:
+        """The dimensions of the cases."""
+        found = {d for n, own in self._own.items() for d in self.parameters[n].dims if d not in own}
+        order = [*_ORDER, *(dim for dim in self.parameters.dims if dim not in _ORDER)]
+        return {dim: self.parameters.sizes[dim] for dim in order if dim in found}
+
+    def covered(self) -> xr.DataArray:
+        """True for the cases that have a forecast."""
+        present = [self.parameters[n].notnull().any(own) for n, own in self._own.items()]
+        for more in present[1:]:
+            present[0] = present[0] & more
+        return present[0].transpose(*self.sizes).rename("covered")
+
+    @property
+    def status(self) -> xr.DataArray:
+        """A `Status` for each case."""
+        stated = self.parameters.get("status", xr.DataArray(Status.OK)).fillna(Status.MISSING_INPUT)
+        status = stated.where(self.covered() | (stated == Status.NO_FIT), Status.MISSING_INPUT)
+        flags = {
+            "flag_values": np.array(list(Status), np.int8),
+            "flag_meanings": " ".join(flag.name.lower() for flag in Status),
+        }
+        status = status.astype(np.int8).transpose(*self.sizes, ...).drop_attrs(deep=False)
+        return status.rename("status").assign_attrs(flags)
+
+    def with_status(self, status: xr.DataArray) -> Forecast:
+        return self._with(self.parameters.assign(status=status.astype(np.int8)))
+
+    def _with(self, parameters: xr.Dataset) -> Forecast:
+        return Forecast(self.family, parameters, self.units)
+
+    def sel(self, indexers: Any = None, **labels: Any) -> Forecast:
+        return self._with(self.parameters.sel(indexers, **labels))
+
+    def isel(self, indexers: Any = None, **positions: Any) -> Forecast:
+        return self._with(self.parameters.isel(indexers, **positions))
+
+    def compute(self) -> Forecast:
+        return self._with(self.parameters.compute())
+
+    def where(self, keep: xr.DataArray) -> Forecast:
+        """The same forecast, missing wherever `keep` is false."""
+        name = next(iter(self._own))
+        keep = keep.reindex_like(self.parameters, fill_value=False)
+        return self._with(self.parameters.assign({name: self.parameters[name].where(keep)}))
+
+    @classmethod
+    def concat(cls, parts: Sequence[Forecast], dim: str) -> Forecast:
+        """Forecasts of one family, joined along a dimension of the cases."""
+        if len({part.family for part in parts}) > 1:
+            raise PostcastError("forecasts of different families cannot be joined")
+        pieces = [part.parameters.assign(status=part.status) for part in parts]
+        joined = xr.concat(
+            pieces, dim, data_vars="different", coords="minimal", compat="equals", join="outer"
+        )
+        return parts[0]._with(joined)
+
+    def mean(self) -> xr.DataArray:
+        return self._in_units(self.apply(lambda d: d.mean()), "mean")
+
+    def std(self) -> xr.DataArray:
+        return self._in_units(self.apply(lambda d: d.std()), "std")
+
+    def median(self) -> xr.DataArray:
+        return self.quantile(0.5).rename("median")
+
+    def quantile(self, levels: Values) -> xr.DataArray:
+        """The values below which the outcome falls with these probabilities.
+
+        A list gives a `quantile` dimension. A DataArray keeps its own dimensions.
+        """
+        if getattr(levels, "chunks", None) is None:
+            given = np.asarray(levels, float)
+            if ((given < 0) | (given > 1)).any():
+                raise PostcastError("quantile levels must lie between 0 and 1, such as 0.9")
+        values = self.apply(lambda d, p: d.quantile(p), _labelled(levels, "quantile"))
+        return self._in_units(values, "value")
+
+    def cdf(self, values: Values) -> xr.DataArray:
+        """P(Y ≤ value). A list gives a `threshold` dimension."""
+        return self.apply(lambda d, x: d.cdf(x), _labelled(values, "threshold")).rename("cdf")
+
+    def exceedance(self, thresholds: Values) -> xr.DataArray:
+        """P(Y > threshold). A list gives a `threshold` dimension."""
+        levels = _labelled(thresholds, "threshold")
+        return self.apply(lambda d, x: d.exceedance(x), levels).rename("probability")
+
+    def sample(self, count: int = 1, seed: int | None = 0) -> xr.DataArray:
+        """Independent draws along `member`. `postcast.ecc` gives coherent ones."""
+        if count < 1:
+            raise PostcastError(f"cannot draw {count} samples; ask for one or more")
+        draws = self.quantile(self._uniform({"draw": count}, seed))
+        return draws.rename(draw="member").assign_coords(member=np.arange(count)).rename("sample")
+
+    def crps(self, observation: Values, fair: bool = False) -> xr.DataArray:
+        """The continuous ranked probability score. `fair` corrects for an ensemble's size."""
+        observed = _labelled(observation, "observation")
+        if self.family == "ensemble" and "weights" not in self._own:
+            score = xr.apply_ufunc(
+                crps_ensemble,
+                self.parameters["members"],
+                self._aligned(observed),
+                input_core_dims=[["member"], []],
+                kwargs={"fair": fair},
+                **_LAZY,
+            )
+        elif fair and self.family == "ensemble":
+            raise PostcastError("the fair CRPS is defined for members of equal weight only")
+        else:
+            score = self.apply(lambda d, y: d.crps(y), observed)
+        return self._in_units(score, "crps")
+
+    def log_score(self, observation: Values) -> xr.DataArray:
+        """Minus the natural log of the density or mass. NaN for ensembles and point values."""
+        observed = _labelled(observation, "observation")
+        return self.apply(lambda d, y: d.log_score(y), observed).rename("log_score")
+
+    def pit(self, observation: Values, seed: int | None = 0) -> xr.DataArray:
+        """F(y), drawn at random within the jump where the observed value has mass."""
+        observed = _labelled(observation, "observation")
+        below, above = self.apply(lambda d, y: d.cdf_below(y), observed), self.cdf(observed)
+        return (below + self._uniform({}, seed) * (above - below)).rename("pit")
+
+    def apply(self, operation: Operation, argument: xr.DataArray | None = None) -> xr.DataArray:
+        """`operation(distribution[, argument])` on tensors, for every case."""
+        arguments = [] if argument is None else [self._aligned(argument)]
+        extra = [dim for a in arguments for dim in a.dims if dim not in self.sizes]
+        # One extra dimension, such as the quantile levels, shares each case's distribution.
+        levels = extra[-1:]
+        if clash := [dim for dim in levels if any(dim in own for own in self._own.values())]:
+            renamed = arguments[0].rename({clash[0]: "_level"})
+            return self.apply(operation, renamed).rename(_level=clash[0])
+        result = xr.apply_ufunc(
+            evaluate,
+            *(self.parameters[name] for name in self._own),
+            *arguments,
+            input_core_dims=[*self._own.values(), *[levels] * len(arguments)],
+            output_core_dims=[levels],
+            kwargs={
+                "family": self.family,
+                "names": list(self._own),
+                "operation": operation,
+                "levels": bool(levels),
+            },
+            **_LAZY,
+        )
+        return result.transpose(*self.sizes, ...)
+
+    def _aligned(self, values: xr.DataArray) -> xr.DataArray:
+        """`values` on the labels of the forecast, NaN where they have none."""
+        own = self.parameters
+        chosen = {d: own[d].values for d in values.indexes if d in own.coords and not own[d].ndim}
+        if chosen:
+            values = values.sel(chosen)
+        labels = {
+            dim: own.indexes[dim]
+            for dim in self.sizes
+            if dim in own.indexes and dim in values.indexes
+            if not own.indexes[dim].equals(values.indexes[dim])
+        }
+        for dim, index in labels.items():
+            if len(index) and not index.isin(values.indexes[dim]).any():
+                raise PostcastError(f"the forecast and these values share no label along {dim!r}")
+        values = values.reindex(labels) if labels else values
+        shared = [name for name in values.coords if name in own.coords and name not in values.dims]
+        return values.drop_vars(shared)
+
+    def _uniform(self, extra: dict[Hashable, int], seed: int | None) -> xr.DataArray:
+        sizes = {**self.sizes, **extra}
+        draws = np.random.default_rng(seed).random(tuple(sizes.values()))
+        return xr.DataArray(np.maximum(draws, 1e-16), dims=list(sizes))
+
+    def _in_units(self, values: xr.DataArray, name: str) -> xr.DataArray:
+        return values.rename(name).assign_attrs({"units": self.units} if self.units else {})
+
+    def to_dataset(self) -> xr.Dataset:
+        """The parameters and the status, with the family as an attribute."""
+        attrs = {"family": self.family, **({"units": self.units} if self.units else {})}
+        return self.parameters.assign(status=self.status).drop_attrs(deep=False).assign_attrs(attrs)
+
+    @classmethod
+    def from_dataset(cls, data: xr.Dataset) -> Forecast:
+        """The inverse of `to_dataset`. Variables that are no parameters are dropped."""
+        if "family" not in data.attrs:
+            raise PostcastError("not a postcast forecast: the attribute 'family' is missing")
+        family = data.attrs["family"]
+        kept = [name for name in (*parameter_dims(family), "status") if name in data]
+        return cls(family, data[kept].drop_attrs(deep=False), data.attrs.get("units"))
+
+    def save(self, path: PathLike) -> None:
+        write_netcdf(self.to_dataset(), path)
+
+    @classmethod
+    def open(cls, path: PathLike) -> Forecast:
+        try:
+            return cls.from_dataset(xr.load_dataset(path, engine="netcdf4"))
+        except (OSError, ValueError) as error:
+            raise PostcastError(f"{path}: cannot be read as a forecast ({error})") from error
+
+
+_LAZY: dict[str, Any] = {
+    "dask": "parallelized",
+    "output_dtypes": [float],
+    "dask_gufunc_kwargs": {"allow_rechunk": True},
+    "keep_attrs": False,
+}
+
+
+def _labelled(values: Values, dim: str) -> xr.DataArray:
+    if isinstance(values, xr.DataArray):
+        return values
+    array = np.asarray(values, float)
+    if array.ndim > 1 or (array.ndim and dim == "observation"):
+        raise PostcastError("give an array as a DataArray, so that it aligns by label")
+    return xr.DataArray(array, coords={dim: array}, dims=dim) if array.ndim else xr.DataArray(array)
