@@ -1,0 +1,1 @@
+"""From files to the data model. Nothing here imports torch."""

@@ -1,0 +1,1 @@
+"""Using fitted models: loading, export, scenarios, flight times and the archive."""

@@ -1,0 +1,101 @@
+"""The model file: one NetCDF file of labelled arrays and JSON text. It holds no code."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from postcast import __version__
+from postcast.datasets.layout import units_of
+from postcast.datasets.sites import site_labels
+from postcast.files import PathLike, write_netcdf
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Training:
+    """What a model knows of its training data."""
+
+    start: np.datetime64  #: valid time of the first observation
+    end: np.datetime64  #: valid time of the last observation
+    sites: xr.Dataset
+    units: str | None
+    thresholds: tuple[float, ...]
+    source: str | None  #: how the files were read, as JSON, to read new ones alike
+    has_fields: bool
+
+    @classmethod
+    def of(cls, data: xr.Dataset, period: tuple[Any, Any]) -> Self:
+        return cls(
+            *period,
+            sites=site_labels(data).compute(),
+            units=units_of(data),
+            thresholds=tuple(map(float, np.atleast_1d(data.attrs.get("thresholds", ())))),
+            source=data.attrs.get("postcast_source"),
+            has_fields="field_lat" in data.dims,
+        )
+
+    def to_attrs(self) -> dict[str, str]:
+        details = {
+            name: getattr(self, name) for name in ("units", "thresholds", "source", "has_fields")
+        }
+        return {
+            "training_start": pd.Timestamp(self.start).isoformat(),
+            "training_end": pd.Timestamp(self.end).isoformat(),
+            "training": json.dumps(details),
+        }
+
+    @classmethod
+    def from_attrs(cls, attrs: dict[Any, Any], sites: xr.Dataset) -> Self:
+        details = json.loads(attrs["training"])
+        details["thresholds"] = tuple(details["thresholds"])
+        start, end = (
+            pd.Timestamp(attrs[f"training_{e}"]).to_datetime64() for e in ("start", "end")
+        )
+        return cls(start, end, sites, **details)
+
+
+def write_model(
+    path: PathLike,
+    method: str,
+    settings: dict[str, Any],
+    parameters: xr.Dataset,
+    training: Training,
+    history: xr.Dataset | None,
+) -> None:
+    """The parameters lie at the root; the sites and any history lie in groups."""
+    groups = {"sites": training.sites}
+    if history is not None:
+        groups["history"] = history.drop_attrs(deep=False)
+    header = {"method": method, "settings": json.dumps(settings), **training.to_attrs()}
+    attrs = {
+        **header,
+        "format_version": FORMAT_VERSION,
+        "postcast_version": __version__,
+        "parameter_attrs": json.dumps(parameters.attrs, default=lambda value: value.tolist()),
+        "checksum": checksum(header, [parameters, *groups.values()]),
+    }
+    write_netcdf(parameters.drop_attrs(deep=False).assign_attrs(attrs), path, groups)
+
+
+def checksum(header: dict[str, str], parts: list[xr.Dataset]) -> str:
+    """SHA-256 of the header and of every number, whichever type a reader gives it."""
+    digest = hashlib.sha256(json.dumps(header, sort_keys=True).encode())
+    for part in parts:
+        for name in sorted(part.variables, key=str):
+            values = part.variables[name].values
+            if values.dtype.kind in "Mm":
+                values = values.astype(f"{values.dtype.kind}8[us]").view("i8")
+            if values.dtype.kind in "fiub":
+                numbers = values.astype("<f8", order="C")
+                numbers[np.isnan(numbers)] = np.nan  # one bit pattern for every NaN
+                digest.update(numbers.tobytes())
+            elif values.dtype.kind in "OUT":
+                texts = [text for text in values.ravel().tolist() if isinstance(text, str)]
+                digest.update("".join(texts).encode())
+    return digest.hexdigest()

@@ -1,0 +1,1 @@
+"""How things are fitted: solvers, searches, windows and folds."""
