@@ -1,0 +1,88 @@
+"""A value for each site on longitude and latitude: dots for stations, cells for a grid."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+
+from postcast.errors import PostcastError
+
+_NAMED_STATIONS = 15
+
+
+def has_positions(values: xr.DataArray | xr.Dataset) -> bool:
+    """Whether `site_map` can place any of these sites."""
+    if not {"lat", "lon"} <= set(values.coords):
+        return False
+    return bool((values["lat"].notnull() & values["lon"].notnull()).any())
+
+
+def site_map(
+    ax: Axes,
+    values: xr.DataArray,
+    label: str | None = None,
+    centre: float | None = None,
+    colourbar: bool = True,
+    **style: Any,
+) -> ScalarMappable:
+    """Draw `values`, which lie along `station` (with `lat` and `lon`) or on `lat, lon`.
+
+    With `centre`, colours diverge from that value, blue above it. `style` goes to Matplotlib:
+    `cmap`, `vmin`, `vmax`. Stations without a value are hollow.
+    """
+    if not has_positions(values):
+        raise PostcastError("a map needs the coordinates 'lat' and 'lon' of the sites")
+    values = values.compute().assign_coords(lon=values["lon"].copy(data=_unbroken(values["lon"])))
+    style = {**_colours(np.asarray(values, float), centre), **style}
+    extend = style.pop("extend")
+    if {"lat", "lon"} <= set(values.dims) and min(values.sizes["lat"], values.sizes["lon"]) > 1:
+        grid = values.sortby(["lat", "lon"]).transpose("lat", "lon")
+        drawn: Any = ax.pcolormesh(grid["lon"], grid["lat"], grid, shading="nearest", **style)
+    else:
+        drawn = _dots(ax, values, style)
+    latitude = float(values["lat"].mean())
+    ax.set_aspect(1 / max(np.cos(np.radians(latitude)), 0.2))
+    ax.set(xlabel="longitude", ylabel="latitude")
+    if colourbar:
+        text = str(values.name or "") if label is None else label
+        ax.figure.colorbar(drawn, ax=ax, label=text, shrink=0.8, extend=extend)
+    return drawn
+
+
+def _dots(ax: Axes, values: xr.DataArray, style: dict[str, Any]) -> ScalarMappable:
+    shown, lon, lat = (a.values.ravel() for a in xr.broadcast(values, values["lon"], values["lat"]))
+    known, size = np.isfinite(shown), float(np.clip(12_000 / len(shown), 3, 110))
+    edge = {"edgecolors": "#5a6675", "linewidths": 0.4 if len(shown) < 2000 else 0}
+    ax.scatter(lon[~known], lat[~known], s=size / 2, facecolors="none", **edge)  # type: ignore[arg-type]
+    drawn = ax.scatter(lon[known], lat[known], c=shown[known], s=size, **{**edge, **style})
+    if "station" in values.coords and len(shown) <= _NAMED_STATIONS:
+        for name, *place in zip(np.atleast_1d(values["station"]), lon, lat, strict=False):
+            offset: dict[str, Any] = {"xytext": (0, 7), "textcoords": "offset points"}
+            ax.annotate(str(name)[:20], tuple(place), ha="center", fontsize=7, **offset)
+    ax.margins(0.1 if len(shown) <= _NAMED_STATIONS else 0.04)
+    ax.set_adjustable("datalim")
+    return drawn
+
+
+def _unbroken(lon: xr.DataArray) -> np.ndarray:
+    """Longitudes in the convention that does not cut the region in two."""
+    given = np.asarray(lon, float)
+    choices = (given, (given + 180) % 360 - 180, given % 360)
+    spans = [np.nanmax(choice) - np.nanmin(choice) for choice in choices]
+    return given if spans[0] <= min(spans) + 10 else choices[int(np.argmin(spans))]
+
+
+def _colours(values: np.ndarray, centre: float | None) -> dict[str, Any]:
+    """A range that a few outliers among many sites do not flatten."""
+    finite = values[np.isfinite(values)]
+    if not len(finite):
+        return {"extend": "neither"}
+    clipped = len(finite) > 50
+    low, high = np.percentile(finite, [2, 98] if clipped else [0, 100])
+    extend = "both" if clipped else "neither"
+    if centre is None:
+        return {"cmap": "viridis", "vmin": low, "vmax": high, "extend": extend}
+    reach = max(abs(low - centre), abs(high - centre)) or 1.0
+    return {"cmap": "RdBu", "vmin": centre - reach, "vmax": centre + reach, "extend": extend}

@@ -1,0 +1,1 @@
+"""Verification scores on xarray."""

@@ -1,0 +1,89 @@
+"""The one contract of all scores: what is kept, weights, missing pairs and laziness.
+
+Arguments align by label. A case counts only where every argument has a value. `keep` names the
+dimensions that the result keeps, or is `"all"` for one value a case. `weights` broadcast against
+the cases and need not sum to one. Dask arrays stay lazy.
+"""
+
+from collections.abc import Hashable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from postcast.errors import PostcastError, suggest
+
+Keep: TypeAlias = str | Sequence[Hashable]
+Weights: TypeAlias = xr.DataArray | None
+
+#: Arguments of `xarray.apply_ufunc` for a kernel that returns floats.
+LAZY: dict[str, Any] = {
+    "dask": "parallelized",
+    "output_dtypes": [float],
+    "dask_gufunc_kwargs": {"allow_rechunk": True},
+}
+
+
+def aligned(*arrays: xr.DataArray) -> tuple[xr.DataArray, ...]:
+    """The arrays on the labels that all of them have."""
+    for array in arrays:
+        if not isinstance(array, xr.DataArray):
+            raise PostcastError(f"scores take xarray.DataArray, not {type(array).__name__}")
+    shared = xr.align(*arrays, join="inner", copy=False)
+    for before, after in zip(arrays, shared, strict=True):
+        if empty := [dim for dim, size in after.sizes.items() if before.sizes[dim] and not size]:
+            raise PostcastError(f"the arguments share no label along {empty[0]!r}")
+    return shared
+
+
+def paired(*arrays: xr.DataArray) -> list[xr.DataArray]:
+    """The arrays as floats on the same cases, each missing wherever any of them is."""
+    arrays = aligned(*arrays)
+    present = arrays[0].notnull()
+    for array in arrays[1:]:
+        present = present & array.notnull()
+    return [a.astype(float).where(present).transpose(*present.dims) for a in arrays]
+
+
+def reduced_dims(values: xr.DataArray, keep: Keep) -> list[Hashable]:
+    if isinstance(keep, str):
+        keep = values.dims if keep == "all" else [keep]
+    for dim in keep:
+        if dim not in values.dims:
+            raise PostcastError(f"cannot keep {dim!r}; {suggest(dim, values.dims)}")
+    return [dim for dim in values.dims if dim not in keep]
+
+
+def case_weights(values: xr.DataArray, weights: Weights) -> xr.DataArray:
+    """The weight of each case of `values`: zero where it is missing or has no weight."""
+    present = values.notnull()
+    if weights is None:
+        return present.astype(float)
+    aligned(values, weights)
+    if extra := set(weights.dims) - set(values.dims):
+        raise PostcastError(f"the weights lie along {extra.pop()!r}, which the cases lack")
+    if weights.chunks is None and ((weights < 0) | np.isinf(weights)).any():
+        raise PostcastError("weights must be finite and not negative")
+    return present * weights.astype(float).reindex_like(values).fillna(0.0)
+
+
+def total(values: xr.DataArray, weight: xr.DataArray, dims: Sequence[Hashable]) -> xr.DataArray:
+    """Σ weight · value over `dims`, with `weight` from `case_weights`."""
+    return (values.where(weight > 0, 0.0) * weight).sum(dims, skipna=False).drop_attrs(deep=False)
+
+
+def average(values: xr.DataArray, keep: Keep = (), weights: Weights = None) -> xr.DataArray:
+    """The weighted mean of a score for each case. NaN where no case is left."""
+    dims, weight = reduced_dims(values, keep), case_weights(values, weights)
+    return ratio(total(values, weight, dims), weight.sum(dims))
+
+
+def ratio(above: xr.DataArray, below: xr.DataArray) -> xr.DataArray:
+    """`above / below`, and NaN where that divides by zero."""
+    return above / below.where(below != 0)
+
+
+def event(values: xr.DataArray, threshold: float | xr.DataArray) -> xr.DataArray:
+    """1 where a value lies above `threshold`, 0 where it does not, NaN where it is missing."""
+    known = values.notnull() & ~np.isnan(threshold)
+    return (values > threshold).where(known).rename("event")
