@@ -1,0 +1,1 @@
+"""Statistical downscaling: large-scale patterns in, local forecasts out."""

@@ -1,0 +1,201 @@
+"""What all downscalers share: the pattern, leads, members, and stations without a fit.
+
+A method implements `_learn` and `_downscale` on plain arrays of principal components.
+"""
+
+import copy
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic import Field
+
+from postcast.datasets.layout import CASE, case_array, on_cases, units_of
+from postcast.datasets.series import time_of_year
+from postcast.distributions.families import parameter_dims
+from postcast.distributions.forecast import Forecast, Status
+from postcast.errors import PostcastError
+from postcast.models.base import Model
+from postcast.models.downscaling.mixing import Local, mix
+from postcast.models.downscaling.pattern import Pattern, PatternSettings
+from postcast.training.amounts import is_amount
+
+_BLOCK = 2**15  # members times stations that are downscaled at a time
+
+
+class DownscalingSettings(PatternSettings):
+    members: Literal["mixture", "mean"] = "mixture"  #: downscale each member, or their mean
+    min_cases: Annotated[int, Field(ge=2)] = 10
+
+
+@dataclass(frozen=True)
+class Cases:
+    """The training cases of one lead, in order of time."""
+
+    scores: np.ndarray  #: (case, component), without gaps
+    observed: np.ndarray  #: (case, station), NaN where missing; it may be a view of the data
+    season: np.ndarray  #: the share of the year gone by at the valid time
+    time: np.ndarray  #: the issue time
+    thresholds: tuple[float, ...]  #: the experiment's events
+    amount: bool  #: whether the quantity cannot be negative, as rain
+
+
+class PatternModel(Model):
+    """A model of local weather given the principal components of a large-scale pattern.
+
+    Each lead has its own fit, and a lead unseen in training takes the nearest one's. If members
+    are to be mixed, only the first lead is fitted: the members then carry the growth of error.
+    """
+
+    settings_class: ClassVar[type[DownscalingSettings]] = DownscalingSettings
+    settings: DownscalingSettings
+    keeps_sites = True
+
+    def _fit_shared(self, scores: np.ndarray) -> xr.Dataset:
+        """What all leads share, such as weather types, from (case, component) without gaps."""
+        return xr.Dataset()
+
+    @abstractmethod
+    def _learn(self, cases: Cases, shared: xr.Dataset) -> xr.Dataset:
+        """Fit one lead. A dimension whose size differs between leads needs labels."""
+
+    @abstractmethod
+    def _downscale(self, scores: np.ndarray, season: np.ndarray, fitted: xr.Dataset) -> Local:
+        """Forecast all fitted stations from (case, component), with one lead's parameters."""
+
+    @property
+    def pattern(self) -> Pattern:
+        return Pattern(self.parameters)
+
+    def with_climate(self, reference: xr.Dataset) -> Self:
+        """A copy that standardises fields by the climate of `reference`.
+
+        With a climate model's historical run as the reference, a scenario keeps its change.
+        """
+        adapted = copy.copy(self)
+        adapted.settings = self.settings.model_copy(update={"climate": "training"})
+        parameters = self.pattern.with_climate(self.prepare(reference)).parameters
+        return adapted.restore(parameters, self.training, self.history)
+
+    def scores(self, data: xr.Dataset) -> np.ndarray:
+        """The principal components of prepared data, on (time, lead, member, component)."""
+        own = self.settings.climate == "own"
+        scores = (self.pattern.with_climate(data) if own else self.pattern).scores(data)
+        return _member_mean(scores)[:, :, None] if self.settings.members == "mean" else scores
+
+    def fitted_at(self, lead: Any = None) -> xr.Dataset:
+        """The parameters of the fitted lead nearest to `lead`, by default the first."""
+        leads = self.parameters["lead"].values
+        wanted = leads[0] if lead is None else pd.Timedelta(lead).to_timedelta64()
+        return self.parameters.isel(lead=abs(leads - wanted).argmin())
+
+    def notes(self) -> list[str]:
+        fitted, asked, notes = self.parameters, self.settings.components, []
+        if isinstance(asked, int) and asked > fitted.sizes["component"]:
+            notes.append(
+                f"The pattern has only {fitted.sizes['component']} components, not {asked}."
+            )
+        if lost := fitted.attrs["times_without_pattern"]:
+            notes.append(f"{lost:,} training cases were left out because their pattern is missing.")
+        if lost := fitted.attrs["sites_without_fit"]:
+            least = self.settings.min_cases
+            notes.append(f"{lost:,} sites have under {least} training cases and get no forecast.")
+        return notes
+
+    def _fit(self, data: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
+        data = data if data.indexes["lead"].is_monotonic_increasing else data.sortby("lead")
+        pattern = Pattern.fit(data, self.settings)
+        members = pattern.scores(data, warn=False)
+        scores, observed = _member_mean(members), case_array(data["observation"], data)
+        known, season = np.isfinite(scores[..., 0]), time_of_year(data)
+        rows = [slice(None) if at.all() else at for at in known.T]
+        counts = np.array([_count(observed[at, i]) for i, at in enumerate(rows)])
+        enough = counts >= self.settings.min_cases
+        leads, kept = np.flatnonzero(enough.any(axis=1)), enough.any(axis=0)
+        if not len(leads):
+            raise PostcastError(
+                f"{self.method}: no site has {self.settings.min_cases} times with both a pattern "
+                "and an observation; check that their dates match, or lower min_cases"
+            )
+        if members.shape[2] > 1 and self.settings.members == "mixture":
+            leads = leads[:1]
+        shared = self._fit_shared(scores[:, leads][known[:, leads]])
+        events = tuple(map(float, np.atleast_1d(data.attrs.get("thresholds", ()))))
+        amount, fits = is_amount(observed, units_of(data)), []
+        for i in leads:
+            at = rows[i]
+            local = observed[at, i] if kept.all() else observed[at, i][:, kept]
+            cases = Cases(
+                scores[at, i], local, season[at, i], data["time"].values[at], events, amount
+            )
+            fit = self._learn(cases, shared).assign(cases=("station", counts[i, kept]))
+            fits.append(fit.expand_dims(lead=data["lead"].values[[i]]))
+        fitted = fits[0] if len(fits) == 1 else xr.concat(fits, "lead", join="outer")
+        fitted = fitted.assign_coords(station=data["station"].values[kept]).assign_attrs(
+            times_without_pattern=int((~known[:, leads]).sum()),
+            sites_without_fit=int((~kept).sum()),
+        )
+        return xr.merge([pattern.parameters, shared, fitted], combine_attrs="no_conflicts")
+
+    def _predict(self, data: xr.Dataset, past: xr.Dataset | None) -> Forecast:
+        scores, season = self.scores(data), time_of_year(data)
+        columns = self.parameters.indexes["station"].get_indexer(data.indexes["station"])
+        if (columns < 0).all():
+            raise PostcastError(
+                f"{self.method} was fitted to none of these sites; downscaling forecasts the "
+                "training sites, so give those or the fields alone"
+            )
+        in_order = np.array_equal(columns, np.arange(self.parameters.sizes["station"]))
+        parts, unfitted = [], []
+        for i, lead in enumerate(data["lead"].values):
+            fitted = self.fitted_at(lead)
+            local = self._mixture(scores[:, i], season[:, i], fitted)
+            part = {n: v if in_order else v[:, columns] for n, v in local.parameters.items()}
+            unfitted.append(
+                (columns < 0) | (fitted["cases"].values[columns] < self.settings.min_cases)
+            )
+            first = part[next(iter(part))]
+            first[np.isnan(scores[:, i, :, 0]).all(axis=1)] = np.nan
+            first[:, unfitted[-1]] = np.nan
+            parts.append(part)
+        dims = parameter_dims(local.family)
+        arrays = {n: on_cases(_stack([p[n] for p in parts]), data, *dims[n]) for n in parts[0]}
+        status = xr.DataArray(np.where(unfitted, Status.NO_FIT, Status.OK), dims=CASE[1:])
+        return Forecast(local.family, xr.Dataset({**arrays, "status": status.astype(np.int8)}))
+
+    def _mixture(self, scores: np.ndarray, season: np.ndarray, fitted: xr.Dataset) -> Local:
+        """The forecast from (case, member, component). Its first parameter can be written to."""
+        present, scores = np.isfinite(scores[..., 0]), np.nan_to_num(scores)
+        members = scores.shape[1]
+        if members == 1:
+            return self._downscale(scores[:, 0], season, fitted)
+        step, blocks = max(1, _BLOCK // (members * fitted.sizes["station"])), []
+        for start in range(0, len(scores), step):
+            at = slice(start, start + step)
+            flat = scores[at].reshape(-1, scores.shape[-1])
+            blocks.append(
+                mix(self._downscale(flat, season[at].repeat(members), fitted), present[at])
+            )
+        joined = {
+            n: np.concatenate([b.parameters[n] for b in blocks]) for n in blocks[0].parameters
+        }
+        return Local(blocks[0].family, joined)
+
+
+def _member_mean(scores: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return np.nansum(scores, axis=2) / np.isfinite(scores).sum(axis=2)
+
+
+def _count(observed: np.ndarray) -> np.ndarray:
+    """The finite values of each column. Bytes add fastest, and 255 of them cannot overflow."""
+    blocks = (np.isfinite(observed[i : i + 255]) for i in range(0, len(observed), 255))
+    start = np.zeros(observed.shape[1], int)
+    return sum((block.view(np.uint8).sum(axis=0, dtype=np.uint8) for block in blocks), start)
+
+
+def _stack(leads: list[np.ndarray]) -> np.ndarray:
+    return leads[0][:, None] if len(leads) == 1 else np.stack(leads, axis=1)

@@ -1,0 +1,333 @@
+"""The atmospheric pattern: chosen fields, standardised by grid point and reduced to EOFs."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import xarray as xr
+from pydantic import Field, field_validator
+
+from postcast.datasets.layout import CORE, conform, has_forecast, moments
+from postcast.datasets.regrid import regrid
+from postcast.datasets.series import LAG_PREFIX
+from postcast.datasets.sites import as_stations
+from postcast.errors import PostcastError, PostcastWarning, suggest
+from postcast.models.base import Settings
+
+_ROWS = ("time", "lead", "member")
+_SITE = "pattern_station"
+_DEFAULT_COMPONENTS = 20
+_LEAST_CLIMATE = 30  # times from which a model's own climate is estimated
+
+
+class PatternSettings(Settings):
+    predictors: Annotated[list[str], Field(min_length=1)] | Literal["all"] | None = None
+    components: int | float | Literal["all"] | None = None  #: a count, or a share of the variance
+    area_weights: bool = False  #: weigh each grid point's variance by the cosine of its latitude
+    climate: Literal["training", "own"] = "training"  #: whose mean and deviation standardise
+
+    @field_validator("components")
+    @classmethod
+    def _count_or_share(cls, value: Any) -> Any:
+        if (isinstance(value, float) and not 0 < value < 1) or (type(value) is int and value < 1):
+            raise ValueError(
+                "give a count such as 20, a share of the variance such as 0.95, or all"
+            )
+        return value
+
+
+class Pattern:
+    """A fitted projection of fields on their leading EOFs.
+
+    It is a view of `parameters`, which hold `mean_i`, `scale_i` and `eof_i` for the i-th
+    variable, on that variable's own labels.
+    """
+
+    def __init__(self, parameters: xr.Dataset) -> None:
+        self.parameters = parameters
+        self.variables: list[str] = parameters.attrs["pattern_variables"]
+
+    @classmethod
+    def fit(
+        cls, data: xr.Dataset, settings: PatternSettings | None = None, **options: Any
+    ) -> Pattern:
+        """Learn the climate and the EOFs of `data`, over all its times and leads."""
+        settings = settings or PatternSettings.parse(options, "pattern")
+        data = _prepared(data)
+        names = _chosen(data, settings.predictors)
+        fields = [_variable(data, name) for name in names]
+        fields = [f.mean("member", keep_attrs=True) if "member" in f.dims else f for f in fields]
+        points = [f.isel({d: 0 for d in _ROWS if d in f.dims}, drop=True) for f in fields]
+        rows = _matrix(fields, points, data).reshape(-1, sum(point.size for point in points))
+        mean, scale = _climate(rows)
+        used = np.isfinite(scale)
+        if not used.any():
+            raise PostcastError(
+                f"{', '.join(names)}: nothing varies in training; choose other predictors"
+            )
+        weight = np.concatenate([_area(point, settings.area_weights) for point in points])
+        rows -= mean
+        rows *= weight / scale
+        present = np.isfinite(rows).sum(axis=1)
+        least = float(np.median(present[present > 0])) / 2
+        rows = rows[_whole(rows, used, [point.size for point in points], least)]
+        rows = np.nan_to_num(rows if used.all() else rows[:, used], copy=False)
+        vectors, variance, share = _eofs(rows, settings, data.sizes["time"])
+        eofs = np.zeros((len(vectors), len(used)))
+        eofs[:, used] = vectors
+        stored = xr.Dataset(
+            {"variance": ("component", variance), "explained": ("component", share)},
+            {"component": np.arange(1, len(eofs) + 1)},
+            {
+                "pattern_variables": names,
+                "pattern_units": [point.attrs.get("units") for point in points],
+                "pattern_area_weights": settings.area_weights,
+                "pattern_least_present": least,
+            },
+        )
+        for kind, values in {"mean": mean, "scale": scale, "eof": eofs}.items():
+            stored.update(_split(kind, values, points))
+        return cls(stored)
+
+    @property
+    def explained(self) -> xr.DataArray:
+        """Each component's share of the variance of the standardised fields."""
+        return self.parameters["explained"]
+
+    def _parts(self, kind: str) -> list[xr.DataArray]:
+        return [self.parameters[f"{kind}_{i}"] for i in range(len(self.variables))]
+
+    def _flat(self, kind: str) -> np.ndarray:
+        shape = (self.parameters.sizes["component"], -1) if kind == "eof" else (-1,)
+        return np.concatenate([part.values.reshape(shape) for part in self._parts(kind)], axis=-1)
+
+    def _weight(self) -> np.ndarray:
+        weighted = self.parameters.attrs["pattern_area_weights"]
+        return np.concatenate([_area(point, weighted) for point in self._parts("mean")])
+
+    def affine(self) -> tuple[np.ndarray, np.ndarray]:
+        """`mean` and `matrix`, such that scores = (values − mean) @ matrix."""
+        matrix = (self._flat("eof") * self._weight() / self._flat("scale")).T
+        return np.nan_to_num(self._flat("mean")), np.nan_to_num(matrix)
+
+    def values(self, data: xr.Dataset, convert: bool = True) -> np.ndarray:
+        """(time, lead, member, point): the fields on the training grid, in its units."""
+        data, points = _prepared(data), self._parts("mean")
+        units = self.parameters.attrs["pattern_units"]
+        fields = [
+            _like(_variable(data, name), point, unit if convert else None)
+            for name, point, unit in zip(self.variables, points, units, strict=True)
+        ]
+        return _matrix(fields, points, data)
+
+    def with_climate(self, reference: xr.Dataset) -> Pattern:
+        """The same EOFs, for fields that are standardised by the climate of `reference`."""
+        reference = _prepared(reference)
+        if reference.sizes["time"] < _LEAST_CLIMATE:
+            raise PostcastError(
+                f"{reference.sizes['time']} times are too few to judge the fields' own climate; "
+                f"give at least {_LEAST_CLIMATE}, or standardise by the training climate"
+            )
+        values = self.values(reference, convert=False)
+        mean, scale = _climate(values.reshape(-1, values.shape[-1]))
+        scale[np.isnan(self._flat("scale"))] = np.nan
+        points = self._parts("mean")
+        own = self.parameters.assign(
+            {**_split("mean", mean, points), **_split("scale", scale, points)}
+        )
+        units = [_variable(reference, name).attrs.get("units") for name in self.variables]
+        return Pattern(own.assign_attrs(pattern_units=units))
+
+    def scores(self, data: xr.Dataset, warn: bool = True) -> np.ndarray:
+        """The principal components on (time, lead, member, component); one member if none.
+
+        A gap takes the climate's mean. A case is NaN if it lacks a whole variable, or has under
+        half of the values that a training case usually had.
+        """
+        values = self.values(data)
+        mean, matrix = self.affine()
+        rows, used = values.reshape(-1, len(mean)), np.isfinite(self._flat("scale"))
+        rows -= mean
+        if np.isfinite(rows.sum()):
+            return (rows @ matrix).reshape(*values.shape[:-1], -1)
+        sizes = [point.size for point in self._parts("mean")]
+        whole = _whole(rows, used, sizes, self.parameters.attrs["pattern_least_present"])
+        gaps = ~np.isfinite(rows)
+        if warn and (filled := np.count_nonzero((gaps & used).any(axis=1) & whole)):
+            warnings.warn(
+                f"{filled} of {len(rows)} patterns have gaps, which took the climate's mean",
+                PostcastWarning,
+                stacklevel=2,
+            )
+        rows[gaps] = 0.0
+        return np.where(whole[:, None], rows @ matrix, np.nan).reshape(*values.shape[:-1], -1)
+
+    def transform(self, data: xr.Dataset) -> xr.DataArray:
+        """`scores` with labels, and with `member` only if the fields have members."""
+        data = _prepared(data)
+        coords = {"time": data["time"], "lead": data["lead"], "component": self.explained.component}
+        scores = xr.DataArray(self.scores(data), coords, (*_ROWS, "component"), "score")
+        if scores.sizes["member"] == 1:
+            return scores.isel(member=0)
+        return scores.assign_coords(member=data["member"])
+
+    def reconstruct(self, scores: xr.DataArray, anomaly: bool = False) -> xr.Dataset:
+        """The fields, in their own units, that these principal components stand for."""
+        weighted, fields = self.parameters.attrs["pattern_area_weights"], {}
+        units = self.parameters.attrs["pattern_units"]
+        parts = zip(*map(self._parts, ("mean", "scale", "eof")), strict=True)
+        for name, unit, (mean, scale, eof) in zip(self.variables, units, parts, strict=True):
+            factor = scale.fillna(0) / _area(mean, weighted).reshape(mean.shape)
+            field = xr.dot(scores, eof, dim="component") * factor + (0 * mean if anomaly else mean)
+            fields[name] = field.assign_attrs({"units": unit} if unit else {})
+        result = xr.Dataset(fields)
+        return result.rename({_SITE: "station"}) if _SITE in result.dims else result
+
+    def maps(self) -> xr.Dataset:
+        """Each EOF as the anomaly of the fields at one standard deviation of its component."""
+        labels, size = (
+            self.explained["component"].values,
+            np.sqrt(self.parameters["variance"].values),
+        )
+        unit = xr.DataArray(np.diag(size), {"mode": labels, "component": labels})
+        return self.reconstruct(unit, anomaly=True).rename(mode="component")
+
+
+def _prepared(data: xr.Dataset) -> xr.Dataset:
+    """A model's hooks get stations; a user may pass fields alone, on lat and lon."""
+    if "station" in data.dims and "lead" in data.dims:
+        return data
+    data = conform(data)
+    if "lat" in data.dims and "field_lat" not in data.dims and not any(n in data for n in CORE):
+        data = data.rename(lat="field_lat", lon="field_lon")
+    return as_stations(data)
+
+
+def _chosen(data: xr.Dataset, predictors: list[str] | str | None) -> list[str]:
+    if isinstance(predictors, list):
+        return list(dict.fromkeys(predictors))
+    usable = [
+        str(name)
+        for name, v in data.data_vars.items()
+        if name not in CORE and "time" in v.dims and v.dtype.kind in "fiub"
+    ]
+    fields = [name for name in usable if "field_lat" in data[name].dims]
+    if fields and predictors is None:
+        return fields + [name for name in usable if name.startswith(LAG_PREFIX)]
+    if names := ["forecast_mean"] * has_forecast(data) + usable:
+        return names
+    raise PostcastError(
+        "the data hold nothing to predict from; add fields, forecasts or an embedding"
+    )
+
+
+def _variable(data: xr.Dataset, name: str) -> xr.DataArray:
+    if name == "observation":
+        raise PostcastError("the observation cannot predict itself; use an embedding for its past")
+    if name in ("forecast_mean", "forecast_sd"):
+        field = moments(data)[name == "forecast_sd"].drop_attrs(deep=False)
+    elif name in data.data_vars:
+        field = data[name]
+    else:
+        others = [n for n in data.data_vars if n != "observation"]
+        raise PostcastError(f"the pattern needs the variable {name!r}; {suggest(name, others)}")
+    if "time" not in field.dims or field.dtype.kind not in "fiub":
+        raise PostcastError(f"the predictor {name!r} must be numeric and vary in time")
+    field = field.reset_coords(drop=True).rename(name)
+    return field.rename(station=_SITE) if "station" in field.dims else field
+
+
+def _like(field: xr.DataArray, point: xr.DataArray, units: str | None) -> xr.DataArray:
+    """`field` on the labels and in the units of the training data."""
+    if units and field.attrs.get("units", units) != units:
+        from postcast.datasets.units import convert
+
+        field = convert(field, units)
+    if (own := set(field.dims) - set(_ROWS)) != set(point.dims):
+        found, wanted = (", ".join(sorted(map(str, d))) or "time" for d in (own, point.dims))
+        raise PostcastError(
+            f"{field.name!r} lies on {found}, but on {wanted} in training; give it as it was then"
+        )
+    for dim in (
+        d for d in point.dims if d not in ("field_lat", "field_lon") and d in point.indexes
+    ):
+        known = point.indexes[dim].isin(field[dim].values)
+        if not (known.any() if dim == _SITE else known.all()):
+            label = f"{str(dim).removeprefix('pattern_')} {point[dim].values[~known][0]}"
+            raise PostcastError(f"{field.name!r} lacks the {label}, which the pattern needs")
+        field = field.reindex({dim: point[dim].values})
+    if "field_lat" in point.dims:
+        field = regrid(field, point["field_lat"].values, point["field_lon"].values)
+    return field
+
+
+def _matrix(fields: list[xr.DataArray], points: list[xr.DataArray], data: xr.Dataset) -> np.ndarray:
+    members = max(field.sizes.get("member", 1) for field in fields)
+    sizes = {"time": data.sizes["time"], "lead": data.sizes["lead"], "member": members}
+    blocks = [
+        field.variable.set_dims({**sizes, **point.sizes}).values.reshape(*sizes.values(), -1)
+        for field, point in zip(fields, points, strict=True)
+    ]
+    return np.concatenate(blocks, axis=-1, dtype=float)
+
+
+def _split(kind: str, values: np.ndarray, points: list[xr.DataArray]) -> dict[str, xr.DataArray]:
+    """One labelled array for each variable, from values along all their points."""
+    parts = np.split(values, np.cumsum([point.size for point in points])[:-1], axis=-1)
+    first = ("component",) * (values.ndim - 1)
+    return {
+        f"{kind}_{i}": xr.DataArray(
+            part.reshape((*part.shape[:-1], *point.shape)),
+            {dim: point[dim].values for dim in point.indexes},
+            (*first, *point.dims),
+        )
+        for i, (part, point) in enumerate(zip(parts, points, strict=True))
+    }
+
+
+def _climate(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's mean and deviation. The deviation is NaN where nothing varies."""
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        mean, scale = rows.mean(axis=0), rows.std(axis=0)
+        if (gappy := ~np.isfinite(mean)).any():
+            finite = np.where(np.isfinite(rows[:, gappy]), rows[:, gappy], np.nan)
+            mean[gappy], scale[gappy] = np.nanmean(finite, axis=0), np.nanstd(finite, axis=0)
+    return mean, np.where(scale > 1e-10 * abs(mean), scale, np.nan)
+
+
+def _area(point: xr.DataArray, weighted: bool) -> np.ndarray:
+    if not weighted or "field_lat" not in point.dims:
+        return np.ones(point.size)
+    root = np.sqrt(np.cos(np.deg2rad(point["field_lat"].variable.astype(float))).clip(min=1e-12))
+    return root.set_dims(dict(point.sizes)).values.ravel()
+
+
+def _whole(rows: np.ndarray, used: np.ndarray, sizes: list[int], least: float) -> np.ndarray:
+    """The rows that have enough values, and some of every variable in use."""
+    starts, present = np.cumsum([0, *sizes[:-1]]), np.isfinite(rows) & used
+    each = np.logical_or.reduceat(present, starts, axis=1) | ~np.logical_or.reduceat(used, starts)
+    return each.all(axis=1) & (present.sum(axis=1) >= least)
+
+
+def _eofs(rows: np.ndarray, settings: PatternSettings, dates: int) -> tuple[np.ndarray, ...]:
+    """The leading unit vectors, their variances, and their shares of the total."""
+    from sklearn.decomposition import PCA
+
+    if len(rows) < 3:
+        raise PostcastError(f"only {len(rows)} training times have a pattern; check the predictors")
+    wanted, most = settings.components, min(rows.shape)
+    if wanted is None:
+        wanted = min(_DEFAULT_COMPONENTS, max(1, dates // 10))
+    if isinstance(wanted, int) and most > max(1000, 4 * wanted):
+        pca = PCA(wanted, svd_solver="randomized", iterated_power=7, random_state=settings.seed)
+    else:
+        pca = PCA(svd_solver="covariance_eigh" if rows.shape[1] <= len(rows) else "full")
+    share = pca.fit(rows).explained_variance_ratio_
+    count = np.count_nonzero(share > 1e-12)
+    if isinstance(wanted, float):
+        count = min(count, int(np.searchsorted(share.cumsum(), wanted, side="right")) + 1)
+    elif isinstance(wanted, int):
+        count = min(count, wanted)
+    return pca.components_[:count], pca.explained_variance_[:count], share[:count]
