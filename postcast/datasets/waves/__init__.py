@@ -1,0 +1,1 @@
+"""Wave hindcasts, buoys and altimeters: readers, collocation and a simulated twin."""

@@ -1,0 +1,1 @@
+"""Directional calibration of wave hindcasts (Tomás Sampedro 2009, chapter 9)."""
