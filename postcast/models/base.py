@@ -160,7 +160,7 @@ class Model(ABC):
         network = self._fit_network(_sample(stations, observed)) if self.sitewise else xr.Dataset()
         parameters = self._fit(stations, network)
         if network.data_vars:
-            parameters = xr.merge([parameters, network], join="outer", combine_attrs="override")
+            parameters = parameters.assign(network.data_vars.variables)
         self.restore(parameters, training)
         if self.adaptive:
             self.history = self._remember(stations).compute().copy(deep=True)

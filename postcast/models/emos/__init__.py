@@ -1,0 +1,1 @@
+"""Ensemble model output statistics: a distribution regressed on the ensemble."""

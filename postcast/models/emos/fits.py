@@ -1,0 +1,151 @@
+"""Cutting the cases into training sets (by site, group or window) and solving them in chunks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from postcast.errors import PostcastError
+from postcast.models.emos.inputs import Design
+from postcast.models.emos.solver import solve
+
+#: Values of all inputs that are held at a time. It bounds the working memory.
+CHUNK = 2**22
+_MOST_PROBLEMS = 2**14
+
+
+@dataclass(frozen=True)
+class Fits:
+    """One row for each problem. A problem with too few cases has NaN coefficients."""
+
+    coefficients: np.ndarray
+    cases: np.ndarray
+    converged: np.ndarray
+    bias: np.ndarray  #: (problem, site) shrunken station biases; no columns without that option
+
+    @classmethod
+    def empty(cls, design: Design, problems: int, sites: int = 0) -> "Fits":
+        return cls(
+            np.full((problems, len(design.equations.names)), np.nan),
+            np.zeros(problems, np.int64),
+            np.zeros(problems, bool),
+            np.zeros((problems, sites * design.settings.station_bias)),
+        )
+
+
+def problems_at_a_time(cases: int, arrays: int) -> int:
+    return int(np.clip(CHUNK // (cases * arrays), 1, min(_MOST_PROBLEMS, CHUNK // arrays**2)))
+
+
+def usable_cases(arrays: list[np.ndarray]) -> np.ndarray:
+    usable = np.isfinite(arrays[0])
+    for array in arrays[1:]:
+        usable &= np.isfinite(array)
+    return usable
+
+
+def fit_columns(design: Design, arrays: list[np.ndarray]) -> Fits:
+    """One problem for each column of the (time, ...) `arrays`: the observation, then the inputs."""
+    rows = [np.moveaxis(a, 0, -1).copy(order="C").reshape(-1, len(a)) for a in arrays]
+    fits = Fits.empty(design, len(rows[0]))
+    usable = usable_cases(rows)
+    fits.cases[:] = usable.shape[1] if usable.all() else usable.sum(axis=1)
+    enough = np.flatnonzero(fits.cases >= design.min_cases)
+    if len(enough) < len(usable):
+        rows, usable = [row[enough] for row in rows], usable[enough]
+    if len(enough):
+        _solve_into(fits, enough, design, rows, usable)
+    return fits
+
+
+def fit_slices(
+    design: Design,
+    arrays: list[np.ndarray],
+    site: np.ndarray,
+    sites: int,
+    start: np.ndarray,
+    stop: np.ndarray,
+) -> Fits:
+    """One problem for each slice of the listed cases. Equal slices are solved once."""
+    keys, back = np.unique((stop - start) * (len(site) + 1) + start, return_inverse=True)
+    length, first = np.divmod(keys, len(site) + 1)
+    fits = Fits.empty(design, len(keys), sites)
+    fits.cases[:] = length
+    end, least = len(keys), int(np.searchsorted(length, design.min_cases))
+    while end > least:  # from the longest down, so that a chunk needs little padding
+        longest = int(length[end - 1])
+        begin = max(least, end - problems_at_a_time(longest, len(arrays)))
+        index = np.arange(begin, end)
+        usable = np.arange(longest) < length[index, None]
+        cases = np.minimum(first[index, None] + np.arange(longest), len(site) - 1)
+        _solve_into(fits, index, design, [array[cases] for array in arrays], usable, site[cases])
+        end = begin
+    return Fits(fits.coefficients[back], fits.cases[back], fits.converged[back], fits.bias[back])
+
+
+def _solve_into(
+    fits: Fits,
+    index: np.ndarray,
+    design: Design,
+    rows: list[np.ndarray],
+    usable: np.ndarray,
+    site: np.ndarray | None = None,
+) -> None:
+    settings, equations = design.settings, design.equations
+    if settings.loss == "log":
+        _check_support(design, rows[0][usable])
+    used = None
+    if not usable.all():
+        for row in rows:
+            row[~usable] = 0.0
+        used = torch.as_tensor(usable, dtype=torch.float64, device=settings.device)
+    y, *inputs = (torch.as_tensor(row, device=settings.device) for row in rows)
+    with torch.no_grad():
+        if site is not None and settings.station_bias:
+            forecasts = len(equations.forecasts)
+            error = y - sum(inputs[:forecasts]) / forecasts
+            weight = torch.ones_like(y) if used is None else used
+            at = torch.as_tensor(site, device=y.device)
+            bias, without_own = station_bias(error, weight, at, fits.bias.shape[1])
+            fits.bias[index] = bias.cpu().numpy()
+            inputs.insert(equations.mean_terms - 1, without_own)
+        coefficients, converged = solve(
+            y, inputs, used, equations, settings.loss, settings.iterations
+        )
+    fits.coefficients[index], fits.converged[index] = coefficients.cpu(), converged.cpu()
+
+
+def station_bias(error: Tensor, used: Tensor, site: Tensor, sites: int) -> tuple[Tensor, Tensor]:
+    """Each site's mean error, shrunk toward the network's; and for each case, the same without it.
+
+    A site with n cases keeps n/(n + k) of its own departure, where k is the variance within
+    sites over that between them, by the method of moments. Leaving each case out of its own bias
+    keeps the fitted spread honest.
+    """
+    total = used.sum(1, keepdim=True)
+    error = (error - error.sum(1, keepdim=True) / total) * used
+    count = error.new_zeros(len(error), sites).scatter_add_(1, site, used)
+    sums = torch.zeros_like(count).scatter_add_(1, site, error)
+    seen = (count > 0).sum(1, keepdim=True)
+    among = (sums**2 / count.clamp(min=1)).sum(1, keepdim=True)
+    within = ((error**2).sum(1, keepdim=True) - among) / (total - seen).clamp(min=1)
+    weight = (total - (count**2).sum(1, keepdim=True) / total).clamp(min=1e-12)
+    between = (among - (seen - 1) * within) / weight
+    k = torch.where((between > 0) & (seen > 1), within / between, torch.inf).clamp(min=1e-3)
+    without_own = (sums.gather(1, site) - error) / ((count.gather(1, site) - 1).clamp(min=0) + k)
+    return sums / (count + k), without_own * used
+
+
+def _check_support(design: Design, y: np.ndarray) -> None:
+    """The log score of an observation that the family cannot produce is infinite."""
+    equations = design.equations
+    bounds = equations.bounds
+    outside = (y < bounds.get("lower", -np.inf)) | (y > bounds.get("upper", np.inf))
+    if equations.family == "log-normal":
+        outside = y <= 0
+    if outside.any():
+        raise PostcastError(
+            f"an observation of {y[outside][0]:g} is impossible under {equations.family}; use "
+            "loss: crps, another family, or other bounds"
+        )

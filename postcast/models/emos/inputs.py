@@ -1,0 +1,175 @@
+"""From a Dataset to the inputs of the EMOS equations."""
+
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from postcast.datasets.layout import case_array, moments, predictor, predictor_names
+from postcast.errors import PostcastError, suggest
+from postcast.models.emos.family import FAMILIES
+from postcast.models.emos.module import Equations
+from postcast.models.emos.settings import EMOSSettings
+from postcast.training.as_of import known_count
+
+STATION_BIAS = "station_bias"
+YEAR = 365.2425
+
+
+@dataclass(frozen=True)
+class Design:
+    """The settings, with the names and the floor that they take from the training data."""
+
+    settings: EMOSSettings
+    groups: dict[str, list[str]]  #: each group's members; empty for one mean over all of them
+    predictors: list[str]
+    spread_floor: float  #: the log link takes any smaller spread as this
+
+    @classmethod
+    def learn(cls, settings: EMOSSettings, data: xr.Dataset) -> Self:
+        names = predictor_names(data) if settings.predictors == "all" else settings.predictors
+        floor = 0.0
+        if settings.spread_link == "log":
+            spread = np.asarray(_moments(data, settings)[1])
+            floor = 0.01 * float(np.median(spread[spread > 0])) if (spread > 0).any() else 1.0
+        return cls(settings, _groups(settings, data), list(dict.fromkeys(names)), floor)
+
+    def stored(self) -> dict[str, object]:
+        return {name: getattr(self, name) for name in ("groups", "predictors", "spread_floor")}
+
+    @property
+    def equations(self) -> Equations:
+        settings = self.settings
+        seasons = [f"{f}{n}" for n in range(1, settings.harmonics + 1) for f in ("sin", "cos")]
+        seasons = [f"annual_{name}" for name in seasons]
+        errors = [f"error{count}" for count in settings.recent_errors]
+        bounds = {name: getattr(settings, name) for name in FAMILIES[settings.family].bounds}
+        if settings.transform:
+            bounds = {name: bound and bound**0.5 for name, bound in bounds.items()}
+        return Equations(
+            settings.family,
+            settings.spread_link == "log",
+            tuple(self.groups) or ("",),
+            (*self.predictors, *seasons, *errors, *[STATION_BIAS] * settings.station_bias),
+            (*settings.spread_predictors, *seasons),
+            squared=settings.transform is not None,
+            **bounds,
+        )
+
+    @property
+    def min_cases(self) -> int:
+        return self.settings.min_cases or max(10, 2 * len(self.equations.names))
+
+    def observations(self, data: xr.Dataset) -> np.ndarray:
+        y = case_array(data["observation"], data)
+        if self.settings.transform:
+            if (y < 0).any():
+                raise PostcastError(
+                    f"an observation is {np.nanmin(y):g}, which has no square root; remove the "
+                    "transform or mark that value as missing"
+                )
+            return np.sqrt(y)
+        return y
+
+    def inputs(self, data: xr.Dataset) -> list[np.ndarray]:
+        """The xᵢ, S and hⱼ on (time, lead, station), without the station bias.
+
+        Recent errors are taken from the observations in `data`, as they become known.
+        """
+        settings = self.settings
+        mean, spread = (case_array(part, data) for part in _moments(data, settings))
+        if self.spread_floor:
+            spread = np.maximum(spread, self.spread_floor)
+        seasons = [np.broadcast_to(h[..., None], mean.shape) for h in self._harmonics(data)]
+        extra, for_spread = (
+            [case_array(predictor(data, name), data) for name in names]
+            for names in (self.predictors, settings.spread_predictors)
+        )
+        errors = self._recent_errors(data, mean) if settings.recent_errors else []
+        means = self._group_means(data, mean) if self.groups else [mean]
+        return [*means, *extra, *seasons, *errors, spread, *for_spread, *seasons]
+
+    def _group_means(self, data: xr.Dataset, mean: np.ndarray) -> list[np.ndarray]:
+        """A group that is missing from a case counts as the mean of the other members."""
+        present = _member_names(data)
+        if not any(name in present for members in self.groups.values() for name in members):
+            raise PostcastError(
+                f"none of the members {', '.join(present[:5])} occurred in training"
+            )
+        means = []
+        for members in self.groups.values():
+            chosen = np.flatnonzero(np.isin(present, members))
+            own = mean
+            if len(chosen):
+                group = data[["forecast"]].isel(member=chosen)
+                own = case_array(_moments(group, self.settings)[0], data)
+            means.append(np.where(np.isnan(own), mean, own))
+        return means
+
+    def _harmonics(self, data: xr.Dataset) -> list[np.ndarray]:
+        if not self.settings.harmonics:
+            return []
+        angle = 2 * np.pi / YEAR * days_since_2000(data)
+        return [
+            f(n * angle) for n in range(1, self.settings.harmonics + 1) for f in (np.sin, np.cos)
+        ]
+
+    def _recent_errors(self, data: xr.Dataset, mean: np.ndarray) -> list[np.ndarray]:
+        """Means of the latest known errors at the same site and lead; zero before the first."""
+        errors, times = self.observations(data) - mean, data["time"].values
+        result = np.zeros((len(self.settings.recent_errors), *mean.shape))
+        for i, lead in enumerate(data["lead"].values):
+            usable = np.isfinite(errors[:, i])
+            before = np.pad(usable.cumsum(0), ((1, 0), (0, 0)))
+            # Sums run within each site, so that one site's values cannot round another's.
+            packed = np.take_along_axis(errors[:, i], np.argsort(~usable, 0, kind="stable"), 0)
+            sums = np.pad(np.nan_to_num(packed, posinf=0, neginf=0).cumsum(0), ((1, 0), (0, 0)))
+            stop = before[known_count(times + lead, times, lead, self.settings.delay)]
+            for j, count in enumerate(self.settings.recent_errors):
+                start = np.maximum(stop - count, 0)
+                total = np.take_along_axis(sums, stop, 0) - np.take_along_axis(sums, start, 0)
+                result[j, :, i] = total / np.maximum(stop - start, 1)
+        return list(result)
+
+
+def days_since_2000(data: xr.Dataset) -> np.ndarray:
+    """The valid times, on (time, lead)."""
+    valid = data["time"].values[:, None] + data["lead"].values
+    return (valid - np.datetime64("2000-01-01")) / pd.Timedelta(days=1).to_timedelta64()
+
+
+def _moments(data: xr.Dataset, settings: EMOSSettings) -> tuple[xr.DataArray, xr.DataArray]:
+    if not settings.transform:
+        return moments(data)
+    if "forecast" in data:
+        return moments(data[["forecast"]].clip(min=0) ** 0.5)
+    # Without members: the two points one sd either side of the mean stand for them.
+    mean, sd = moments(data)
+    low, high = (mean - sd).clip(min=0) ** 0.5, (mean + sd).clip(min=0) ** 0.5
+    return (high + low) / 2, (high - low) / 2
+
+
+def _member_names(data: xr.Dataset) -> list[str]:
+    if "forecast" not in data:
+        raise PostcastError("groups need the members, but the data hold only their mean")
+    return [str(name) for name in data["member"].values]
+
+
+def _groups(settings: EMOSSettings, data: xr.Dataset) -> dict[str, list[str]]:
+    if not settings.groups:
+        return {}
+    members = _member_names(data)
+    if settings.groups == "each":
+        return {name: [name] for name in members}
+    groups, left = {}, members
+    for name, patterns in settings.groups.items():
+        groups[name] = [m for m in left if any(m == p or fnmatchcase(m, p) for p in patterns)]
+        if not groups[name]:
+            raise PostcastError(f"group {name!r} matches no member; {suggest(patterns[0], left)}")
+        left = [member for member in left if member not in groups[name]]
+    if left:
+        groups["rest"] = groups.get("rest", []) + left
+    return groups
