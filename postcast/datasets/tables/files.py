@@ -1,0 +1,47 @@
+"""Telling a table's format from its content, whatever the file is called."""
+
+from typing import Any
+
+import pyarrow as pa
+
+from postcast.datasets.tables.delimited import read_delimited
+from postcast.datasets.tables.format import TableFormat
+from postcast.datasets.tables.table import Table
+from postcast.datasets.text import as_utf8, is_workbook, read_bytes
+from postcast.errors import PostcastError
+from postcast.files import PathLike
+
+
+def read_table(path: PathLike, format: TableFormat | None = None, **keys: Any) -> Table:
+    """Read a table. `format`, or its keys as arguments, settles what cannot be detected."""
+    from postcast.datasets.waves.formats import read_wave_file, wave_format
+
+    name, format = str(path), format or TableFormat.parse(keys, str(path))
+    content = read_bytes(path)
+    if format.header is None and wave_format(path):
+        return Table.from_frame(name, read_wave_file(path), format)
+    if content.startswith(b"PAR1") and content.endswith(b"PAR1"):
+        table = _read_parquet(content, name, format)
+    elif is_workbook(content):
+        from postcast.datasets.tables.workbook import read_workbook
+
+        table = read_workbook(content, name, format)
+    elif content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise PostcastError(f"{name}: .xls and encrypted workbooks are not read; save it as .xlsx")
+    elif content.lstrip()[:14].lower().startswith((b"<!doctype", b"<html", b"<?xml")):
+        raise PostcastError(f"{name}: this is a web page or XML, not a table; download it again")
+    else:
+        table = read_delimited(as_utf8(content, name, format.encoding), name, format)
+    if not len(table):
+        raise PostcastError(f"{name}: the table has a header and no rows; check the export")
+    return table
+
+
+def _read_parquet(content: bytes, name: str, format: TableFormat) -> Table:
+    from pyarrow.parquet import ParquetFile
+
+    try:
+        stored = ParquetFile(pa.BufferReader(content)).read()
+    except (pa.ArrowException, OSError) as error:
+        raise PostcastError(f"{name}: damaged Parquet file ({error}); copy it again") from None
+    return Table(name, stored.column_names, stored.columns, format)

@@ -1,0 +1,119 @@
+"""From rows of text to a Table, counting every row that is not data."""
+
+import re
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from postcast.datasets.notes import count, note
+from postcast.datasets.tables.format import TableFormat
+from postcast.datasets.tables.header import Header, Record, is_comment
+from postcast.datasets.tables.table import Table
+from postcast.errors import PostcastError
+
+_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average)\W*", re.IGNORECASE)
+_FOOTER_LINES = 20
+
+
+def as_columns(
+    records: Iterable[Record], header: Header, name: str, may_pad: bool, cut_short: bool = False
+) -> tuple[list[pa.Array], np.ndarray]:
+    """Columns and line numbers from rows of any width. Spreadsheets leave out empty last cells."""
+    width = len(header.names)
+    rows, lines, short, comments = [], [], [], 0
+    for line, cells in records:
+        if is_comment(cells):
+            comments += 1
+            continue
+        if len(cells) != width and not "".join(cells).strip():
+            continue
+        if any("\n" in c and len(re.findall("[,;\t|]", c)) >= max(width - 1, 1) for c in cells):
+            raise PostcastError(
+                f"{name}: line {line} opens a quote that takes in the next rows; close it"
+            )
+        if len(cells) > width and "".join(cells[width:]).strip():
+            raise _wrong_width(name, line, len(cells), width)
+        if len(cells) < width:
+            short.append((len(rows), len(cells)))
+        rows.append(cells[:width] + [""] * (width - len(cells)))
+        lines.append(line)
+    if comments:
+        note(name, f"skipped {count(comments, 'comment line')} among the data")
+    footer = []
+    while short and short[-1][0] == len(rows) - 1 and len(footer) < _FOOTER_LINES:
+        prose = short[-1][1] == 1 or not re.search(r"\d", "".join(rows[-1][1:]))
+        if len(rows) == 1 or not (prose or (cut_short and not footer)):
+            break
+        short.pop(), rows.pop(), footer.append(lines.pop())  # type: ignore[func-returns-value]
+    if footer:
+        message = f"dropped {count(len(footer), 'incomplete line')} at the end, from line"
+        note(name, f"{message} {footer[-1]}", warn=True)
+    if short and not may_pad:
+        raise _wrong_width(name, lines[short[0][0]], short[0][1], width)
+    if short:
+        message = f"{count(len(short), 'row')} with fewer cells than the header, first on line"
+        note(name, f"{message} {lines[short[0][0]]}; the last cells count as missing", warn=True)
+    columns = zip(*rows, strict=True) if rows else [()] * width
+    return [pa.array(column, pa.string()) for column in columns], np.array(lines)
+
+
+def _wrong_width(name: str, line: int, cells: int, width: int) -> PostcastError:
+    return PostcastError(
+        f"{name}: line {line} has {cells} cells, but the header has {width}; put quotes around "
+        "cells that hold the delimiter (a decimal comma?), or set `delimiter` or `header`"
+    )
+
+
+def finish(
+    name: str,
+    header: Header,
+    columns: list[pa.Array],
+    lines: Callable[[], np.ndarray],
+    preamble: list[str],
+    format: TableFormat,
+) -> Table:
+    """The Table, without empty rows, repeats of the header and a closing row of totals."""
+    if above := sum(map(bool, preamble)):
+        note(name, f"skipped {count(above, 'line')} above the table")
+    if header.skipped:
+        note(name, f"line {header.skipped[0]}, below the header, holds no data and was skipped")
+    table = Table(name, header.names, columns, format, lines)
+    table.preamble, table.has_header = preamble, bool(header.line)
+    table.stated_units.update(zip(table.columns, header.units, strict=False))
+    if not len(table):
+        return table
+    empty = _rows_of(columns, [""] * len(columns))
+    repeats = _rows_of(columns, header.names) if header.line else empty[:0]
+    if len(repeats):
+        note(name, f"skipped {count(len(repeats), 'repeat')} of the header")
+    keep = np.ones(len(table), bool)
+    keep[empty] = keep[repeats] = False
+    if keep.sum() > 1 and _is_summary(columns, last := int(np.flatnonzero(keep)[-1])):
+        note(name, f"dropped the row of totals on {table.place(last)}", warn=True)
+        keep[last] = False
+    return table.take(keep)
+
+
+def _rows_of(columns: list[pa.Array], cells: list[str]) -> np.ndarray:
+    """The rows that equal `cells`. Each column is searched only where those before it agree."""
+    rows = None
+    for column, cell in zip(columns, cells, strict=True):
+        part = column if rows is None else column.take(rows)
+        same = pc.equal(pc.utf8_trim_whitespace(part.fill_null("")), cell.strip())
+        found = np.flatnonzero(same.to_numpy(zero_copy_only=False))
+        rows = found if rows is None else rows[found]
+        if not len(rows):
+            break
+    return np.asarray(rows)
+
+
+def _is_summary(columns: list[pa.Array], row: int) -> bool:
+    """Whether the row starts with "Total" or the like, and no other row has such a word there."""
+    for column in columns:
+        if cell := (column[row].as_py() or "").strip():
+            if not _SUMMARY.fullmatch(cell):
+                return False
+            return pc.sum(pc.equal(column, column[row])).as_py() == 1
+    return False
