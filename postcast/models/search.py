@@ -45,7 +45,7 @@ def candidates(options: Mapping[str, Any], **defaults: Any) -> list[Model]:
             raise PostcastError(f"{name} is both set and searched; keep one")
     if (count := math.prod(map(len, search.values()))) > MAX_CANDIDATES:
         raise PostcastError(
-            f"search: {count:,} combinations exceed the limit of {MAX_CANDIDATES}; shorten the lists"
+            f"search: {count:,} combinations exceed the limit of {MAX_CANDIDATES}; list fewer"
         )
     return [
         create(method, **{**defaults, **settings, **dict(zip(map(str, search), each, strict=True))})
