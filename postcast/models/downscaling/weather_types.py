@@ -1,4 +1,4 @@
-"""Weather types: a pattern's class stands for its analogs (Gutiérrez et al. 2004, §2.6 and §5.9)."""
+"""Weather types: the days of a class are its analogs (Gutiérrez et al. 2004, §2.6 and §5.9)."""
 
 from typing import Annotated, ClassVar, Literal
 

@@ -1,0 +1,105 @@
+"""Analogs: what was observed on the training days of like pattern (Gutiérrez et al. 2004, §3.7)."""
+
+from datetime import timedelta
+from typing import Annotated
+
+import numpy as np
+import torch
+import xarray as xr
+from pydantic import Field
+
+from postcast.datasets.series import time_of_year
+from postcast.models.downscaling.base import Cases, DownscalingSettings, PatternModel
+from postcast.models.downscaling.mixing import Local
+from postcast.options import Duration
+
+_BLOCK = 2**18  # distances at a time, to stay in the cache
+_YEAR = timedelta(days=365.25)
+
+
+class AnalogsSettings(DownscalingSettings):
+    neighbours: Annotated[int, Field(ge=1, le=10_000)] = 25
+    weighted: bool = False  #: by the inverse of the distance
+    window: Duration | None = None  #: the most that an analog's day of the year may differ
+
+
+class Analogs(PatternModel):
+    """An ensemble of the observations on the nearest training days, the same for all stations.
+
+    The fitted model refers to the training observations and makes no copy of them.
+    """
+
+    method = "analogs"
+    settings_class = AnalogsSettings
+    settings: AnalogsSettings
+
+    def _learn(self, cases: Cases, shared: xr.Dataset) -> xr.Dataset:
+        return xr.Dataset(
+            {
+                "library": (("day", "component"), cases.scores),
+                "observed": (("day", "station"), cases.observed),
+                "season": ("day", cases.season),
+            },
+            {"day": cases.time},
+        )
+
+    def analogs(self, data: xr.Dataset) -> xr.Dataset:
+        """The issue time `day` and the `distance` of each case's analogs, the nearest first."""
+        data = self.prepare(data)
+        scores, season, found = self.scores(data), time_of_year(data), []
+        for i, lead in enumerate(data["lead"].values):
+            flat = scores[:, i].reshape(-1, scores.shape[-1])
+            rows, distance = self._search(
+                np.nan_to_num(flat), season[:, i].repeat(scores.shape[2]), self.fitted_at(lead)
+            )
+            dims, shape = ("time", "member", "analog"), (len(scores), scores.shape[2], -1)
+            arrays = {
+                "day": self.parameters["day"].values[rows],
+                "distance": distance + 0 * flat[:, :1],
+            }
+            found.append(xr.Dataset({n: (dims, v.reshape(shape)) for n, v in arrays.items()}))
+        result = xr.concat(found, "lead").transpose("time", "lead", ...)
+        result = result.where(np.isfinite(result["distance"]))
+        result = result.assign_coords(time=data["time"].variable, lead=data["lead"].variable)
+        return (
+            result.squeeze("member")
+            if scores.shape[2] == 1
+            else result.assign_coords(member=data["member"].variable)
+        )
+
+    def _search(
+        self, scores: np.ndarray, season: np.ndarray, fitted: xr.Dataset
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The rows of the nearest days and their distances, infinite where days run out."""
+        device, window = self.settings.device, self.settings.window
+        stored = fitted["library"].values
+        library = torch.tensor(stored, device=device)
+        size = (library**2).sum(1).nan_to_num(torch.inf, torch.inf)
+        library, seasons = (
+            library.nan_to_num().T,
+            torch.tensor(fitted["season"].values, device=device),
+        )
+        count, step = min(self.settings.neighbours, len(size)), max(16, _BLOCK // len(size))
+        found = []
+        for start in range(0, len(scores), step):
+            at = slice(start, start + step)
+            apart = torch.addmm(size, torch.tensor(scores[at], device=device), library, alpha=-2)
+            if window is not None:
+                shift = (torch.tensor(season[at, None], device=device) - seasons).abs()
+                # Half a day of slack absorbs the different lengths of years.
+                reach = (window + timedelta(hours=12)) / _YEAR
+                apart.masked_fill_((shift > reach) & (shift < 1 - reach), torch.inf)
+            found.append(apart.topk(count, largest=False))
+        near, rows = (torch.cat(part).cpu().numpy() for part in zip(*found, strict=True))
+        distance = np.linalg.norm(stored[rows] - scores[:, None], axis=-1)
+        return rows, np.where(np.isfinite(near), distance, np.inf)
+
+    def _downscale(self, scores: np.ndarray, season: np.ndarray, fitted: xr.Dataset) -> Local:
+        rows, distance = self._search(scores, season, fitted)
+        values = fitted["observed"].values[rows]
+        values[np.isinf(distance)] = np.nan
+        parameters = {"members": values.transpose(0, 2, 1)}
+        if self.settings.weighted:
+            weights = 1 / np.maximum(distance, 1e-9)
+            parameters["weights"] = np.broadcast_to(weights[:, None], parameters["members"].shape)
+        return Local("ensemble", parameters)

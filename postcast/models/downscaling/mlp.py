@@ -1,0 +1,148 @@
+"""The multilayer perceptron, with all stations in one network (Gutiérrez et al. 2004, §5.4–5.5)."""
+
+from itertools import pairwise
+from typing import Annotated, Literal
+
+import numpy as np
+import torch
+import xarray as xr
+from pydantic import Field
+from torch import Tensor, nn
+
+from postcast.datasets.fields import Numbers
+from postcast.errors import PostcastError
+from postcast.models.downscaling.base import Cases, DownscalingSettings
+from postcast.models.downscaling.heads import HEADS, Head
+from postcast.models.downscaling.network import NetworkModel
+from postcast.training.minibatch import load_weights, seeded, train, weights_of
+
+_ACTIVATIONS = {
+    "silu": nn.functional.silu,
+    "relu": torch.relu,
+    "tanh": torch.tanh,
+    "sigmoid": torch.sigmoid,
+}
+_TRAINING = {"epochs", "batch_size", "learning_rate", "weight_decay", "patience"}
+
+
+class MLPSettings(DownscalingSettings):
+    #: `auto` is `bernoulli-gamma` for an amount such as rain, and `normal` otherwise.
+    family: Literal["auto", "point", "event", "normal", "bernoulli-gamma"] = "auto"
+    thresholds: Numbers | None = None  #: of the `event` family; default: the experiment's
+    hidden: list[Annotated[int, Field(ge=1, le=10_000)]] = [64]  # noqa: RUF012
+    activation: Literal["silu", "relu", "tanh", "sigmoid"] = "silu"
+    dropout: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    networks: Annotated[int, Field(ge=1, le=100)] = 5  #: trained side by side and averaged
+    epochs: Annotated[int, Field(ge=1)] = 200
+    batch_size: Annotated[int, Field(ge=1)] = 128
+    learning_rate: Annotated[float, Field(gt=0)] = 0.01
+    weight_decay: Annotated[float, Field(ge=0)] = 0.1
+    patience: Annotated[int, Field(ge=1)] = 10
+    validation: Annotated[float, Field(ge=0, lt=1)] = 0.2  #: 0 trains for all the epochs
+
+
+class Perceptrons(nn.Module):
+    """Networks of one shape, computed as a batch. The head gets the mean of their outputs."""
+
+    spread: Tensor
+
+    def __init__(self, spread: Tensor, head: Head, settings: MLPSettings) -> None:
+        super().__init__()
+        self.register_buffer("spread", spread)
+        self.head, self.activation = head, _ACTIVATIONS[settings.activation]
+        self.dropout = nn.Dropout(settings.dropout)
+        sizes = [len(spread), *settings.hidden, head.climate.shape[1] * head.outputs]
+        shapes = [(settings.networks, *pair) for pair in pairwise(sizes)]
+        self.weights = nn.ParameterList(torch.zeros(shape) for shape in shapes)
+        self.biases = nn.ParameterList(torch.zeros(count, 1, size) for count, _, size in shapes)
+
+    def initialise(self) -> None:
+        """Random hidden layers. The last stays zero, so training starts from the climate."""
+        for weight, bias in list(zip(self.weights, self.biases, strict=True))[:-1]:
+            nn.init.normal_(weight, std=weight.shape[1] ** -0.5)
+            nn.init.normal_(bias, std=0.3)
+
+    def raw(self, scores: Tensor) -> Tensor:
+        """(network, case, station, output)."""
+        x = scores / self.spread
+        for i, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
+            x = (self.dropout(self.activation(x)) if i else x) @ weight + bias
+        return x.unflatten(-1, (self.head.climate.shape[1], self.head.outputs))
+
+    def forward(self, scores: Tensor) -> tuple[Tensor, ...]:
+        return self.head(self.raw(scores).mean(0))
+
+
+class MLP(NetworkModel):
+    """Each of a few networks holds out another block of time, which stops training early."""
+
+    method = "mlp"
+    settings_class = MLPSettings
+    settings: MLPSettings
+
+    def _learn(self, cases: Cases, shared: xr.Dataset) -> xr.Dataset:
+        settings, name = self.settings, self._head_name(cases)
+        x, y = self._tensor(cases.scores), self._tensor(cases.observed)
+        events = self._tensor(np.unique(settings.thresholds or cases.thresholds).astype(float))
+        head = HEADS[name](HEADS[name].climate_of(y, events), events, cases.amount)
+        # Halfway to equal variances: minor components still count, but their noise does not rule.
+        deviation = x.std(0).clamp(min=1e-9)
+        network = Perceptrons((deviation * deviation.mean()).sqrt(), head, settings)
+        held = self._held_out(len(x)).to(x.device)
+
+        def loss(x: Tensor, y: Tensor, present: Tensor, counted: Tensor) -> Tensor:
+            weight = counted.T[..., None] * present
+            return (head.loss(network.raw(x), y) * weight).sum() / weight.sum().clamp(min=1)
+
+        rows = (x.float(), y.nan_to_num(1.0).float(), y.isfinite().float())
+        if name == "event":
+            rows = (rows[0], y.nan_to_num(), rows[2])  # rounding must not move a value over an edge
+        with seeded(settings.seed):
+            network.initialise()
+            network.to(x.device, torch.float32)
+            head.thresholds = events
+            validation = (*rows, held) if held.any() else None
+            options = settings.model_dump(include=_TRAINING)
+            course = train(network, loss, (*rows, ~held), validation, **options)
+        losses = {"training_loss": course.training, "validation_loss": course.validation}
+        fitted = weights_of(network.double()).assign_coords(
+            epoch=1 + np.arange(len(course.training))
+        )
+        fitted.update({kind: ("epoch", values) for kind, values in losses.items() if values})
+        family = "censored-normal" if name == "normal" and cases.amount else head.family
+        attrs = {"family": family, "head": name, "amount": cases.amount}
+        return fitted.assign(best_epoch=course.best_epoch).assign_attrs(attrs)
+
+    def _head_name(self, cases: Cases) -> str:
+        name = self.settings.family
+        if name == "event" and not (self.settings.thresholds or cases.thresholds):
+            raise PostcastError("mlp: the family event needs thresholds, such as thresholds: [1]")
+        if name == "bernoulli-gamma" and (cases.observed < 0).any():
+            raise PostcastError(
+                "mlp: bernoulli-gamma cannot give the negative observations; use normal"
+            )
+        return name if name != "auto" else "bernoulli-gamma" if cases.amount else "normal"
+
+    def _held_out(self, cases: int) -> Tensor:
+        """(case, network): blocks of time that step back from the end, wrapping around."""
+        networks, size = self.settings.networks, round(cases * self.settings.validation)
+        from_end = torch.arange(cases).flip(0)[:, None]
+        return (from_end - torch.arange(networks) * cases // networks) % cases < min(
+            size, cases - 1
+        )
+
+    def _network(self, fitted: xr.Dataset) -> nn.Module:
+        names = ("head.climate", "head.thresholds", "spread")
+        climate, thresholds, spread = (torch.tensor(fitted[f"network.{n}"].values) for n in names)
+        head = HEADS[fitted.attrs["head"]](climate, thresholds, fitted.attrs["amount"])
+        network = Perceptrons(spread, head, self.settings).double()
+        load_weights(network, fitted)
+        return network
+
+    def notes(self) -> list[str]:
+        unfinished = (
+            self.settings.validation
+            and (self.parameters["best_epoch"] == self.settings.epochs).any()
+        )
+        note = "The validation loss was still falling in the last epoch; allow more epochs."
+        return super().notes() + [note] * bool(unfinished)

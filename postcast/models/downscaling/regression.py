@@ -1,0 +1,39 @@
+"""Multiple, stepwise and ridge regression on the pattern (Gutiérrez et al. 2004, §3.4)."""
+
+from typing import Literal
+
+import pandas as pd
+import xarray as xr
+
+from postcast.models.downscaling.base import Cases
+from postcast.models.downscaling.linear import LinearModel, LinearSettings, Ridge, coefficient_rows
+from postcast.training.least_squares import least_squares
+
+
+class RegressionSettings(LinearSettings):
+    ridge: Ridge = 0.0
+    stepwise: bool | Literal["aic", "bic"] = False  #: true stands for bic
+
+
+class Regression(LinearModel):
+    """Each station's value is linear in the principal components, with a normal error."""
+
+    method = "regression"
+    settings_class = RegressionSettings
+    settings: RegressionSettings
+
+    def _learn(self, cases: Cases, shared: xr.Dataset) -> xr.Dataset:
+        (family, y), x = self._target(cases), self._tensor(cases.scores)
+        stepwise = self.settings.stepwise
+        criterion: Literal["aic", "bic"] = "aic" if stepwise == "aic" else "bic"
+        fit = least_squares(x, y, self.settings.ridge, criterion if stepwise else None)
+        return self._output(family, fit, x, y)
+
+    def notes(self) -> list[str]:
+        ridge = self.settings.ridge
+        raised = 0 if ridge == "auto" else int((self.parameters["ridge"] > ridge).sum())
+        note = f"{raised:,} fits had under two cases a coefficient, so their ridge was raised."
+        return super().notes() + [note] * (raised > 0)
+
+    def coefficient_table(self) -> pd.DataFrame:
+        return coefficient_rows(self.parameters, ["cases", "scale", "intercept"])
