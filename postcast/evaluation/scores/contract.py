@@ -72,9 +72,15 @@ def total(values: xr.DataArray, weight: xr.DataArray, dims: Sequence[Hashable]) 
     return (values.where(weight > 0, 0.0) * weight).sum(dims, skipna=False).drop_attrs(deep=False)
 
 
-def average(values: xr.DataArray, keep: Keep = (), weights: Weights = None) -> xr.DataArray:
-    """The weighted mean of a score for each case. NaN where no case is left."""
-    dims, weight = reduced_dims(values, keep), case_weights(values, weights)
+def average(
+    values: xr.DataArray, keep: Keep = (), weights: Weights = None, *, also: str | None = None
+) -> xr.DataArray:
+    """The weighted mean of a score for each case. NaN where no case is left.
+
+    `also` is a dimension that the score itself added, such as its bins, and which stays.
+    """
+    dims = [dim for dim in reduced_dims(values, keep) if dim != also]
+    weight = case_weights(values, weights)
     return ratio(total(values, weight, dims), weight.sum(dims))
 
 

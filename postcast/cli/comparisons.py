@@ -1,0 +1,38 @@
+"""Printing a comparison, for the commands that make one."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from postcast.cli.output import columns, emit
+
+if TYPE_CHECKING:
+    from postcast.evaluation.comparison import Comparison
+
+OutFlag = Annotated[
+    Path, typer.Option("--out", "-o", metavar="DIR", help="The folder for the results.")
+]
+
+
+def show(result: Comparison, out: Path, as_json: bool) -> None:
+    board = result.board
+    wanted = ["crps", "crpss", "mae", "rmse", "bias", "coverage_90"]
+    wanted += [f"{name}>{event}" for event in board.events[:2] for name in ("brier", "bss")]
+    order = [*board.ranking, *(model for model in board.models if model not in board.ranking)]
+    shown = board.values.loc[order, [name for name in wanted if name in board.values]]
+    table = columns(["model", *shown], shown.itertuples())
+    summary = {
+        "headline": result.headline,
+        "winner": result.winner,
+        "metric": board.metric,
+        "cases": board.cases,
+        "lost": board.coverage["lost"].to_dict(),
+        "cross_validated": result.cross_validated,
+        "notices": list(result.notices),
+        "report": out / "report.html",
+        "scores": result.scores.to_dict("records"),
+    }
+    emit(summary, f"{result.headline}\n\n{table}\n\nReport: {out / 'report.html'}", as_json)

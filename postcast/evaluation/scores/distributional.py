@@ -1,0 +1,169 @@
+"""Scores and diagnostics of a whole predictive distribution."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from postcast.errors import PostcastError
+from postcast.evaluation.scores.contract import (
+    Keep,
+    Weights,
+    aligned,
+    average,
+    event,
+    paired,
+    ratio,
+)
+
+if TYPE_CHECKING:
+    from postcast.distributions.forecast import Forecast
+
+
+def as_forecast(forecast: Forecast | xr.DataArray) -> Forecast:
+    """A DataArray is an ensemble if it has a `member` dimension, and otherwise a value."""
+    from postcast.distributions.forecast import Forecast
+
+    if isinstance(forecast, Forecast):
+        return forecast
+    (values,) = aligned(forecast)
+    return Forecast.ensemble(values) if "member" in values.dims else Forecast.point(values)
+
+
+def crps(
+    forecast: Forecast | xr.DataArray,
+    observed: xr.DataArray,
+    *,
+    fair: bool = False,
+    keep: Keep = (),
+    weights: Weights = None,
+) -> xr.DataArray:
+    """∫ (F(x) − 1{x ≥ y})² dx. `fair` corrects an ensemble's score for its size."""
+    return average(as_forecast(forecast).crps(observed, fair), keep, weights).rename("crps")
+
+
+def threshold_weighted_crps(
+    forecast: Forecast | xr.DataArray,
+    observed: xr.DataArray,
+    threshold: float,
+    *,
+    tail: str = "upper",
+    keep: Keep = (),
+    weights: Weights = None,
+) -> xr.DataArray:
+    """The CRPS integral above `threshold` alone, or below it (Gneiting and Ranjan 2011)."""
+    from postcast.evaluation.scores.upper_tail import upper_tail_crps
+
+    if tail not in ("upper", "lower"):
+        raise PostcastError(f"tail must be 'upper' or 'lower', not {tail!r}")
+    forecast = as_forecast(forecast)
+    score = forecast.apply(lambda d, y: upper_tail_crps(d, y, y.new_tensor(threshold)), observed)
+    if tail == "lower":
+        score = (forecast.crps(observed) - score).clip(min=0)
+    return average(score, keep, weights).rename("twcrps")
+
+
+def log_score(
+    forecast: Forecast, observed: xr.DataArray, *, keep: Keep = (), weights: Weights = None
+) -> xr.DataArray:
+    """−ln f(y), also called the ignorance score. NaN for ensembles and single values."""
+    return average(forecast.log_score(observed), keep, weights).rename("log_score")
+
+
+def ranked_probability_score(
+    forecast: Forecast | xr.DataArray,
+    observed: xr.DataArray,
+    thresholds: Sequence[float] | None = None,
+    *,
+    keep: Keep = (),
+    weights: Weights = None,
+) -> xr.DataArray:
+    """The sum of the Brier scores at `thresholds`, by default a categorical forecast's edges."""
+    forecast = as_forecast(forecast)
+    if thresholds is not None:
+        edges = xr.DataArray(np.asarray(thresholds, float), dims="threshold")
+    elif forecast.kind == "categorical":
+        edges = forecast.parameters["edges"].rename(edge="threshold")
+    else:
+        raise PostcastError("the ranked probability score needs thresholds that part categories")
+    probability, happened = paired(forecast.exceedance(edges), event(observed, edges))
+    score = ((probability - happened) ** 2).sum("threshold", skipna=False)
+    return average(score, keep, weights).rename("rps")
+
+
+def interval_scores(
+    forecast: Forecast | xr.DataArray,
+    observed: xr.DataArray,
+    level: float = 0.9,
+    *,
+    keep: Keep = (),
+    weights: Weights = None,
+) -> xr.Dataset:
+    """`coverage` and `width` of the central interval, which includes its ends."""
+    if not 0 < level < 1:
+        raise PostcastError(f"an interval's level lies between 0 and 1, such as 0.9, not {level}")
+    ends = as_forecast(forecast).quantile([(1 - level) / 2, (1 + level) / 2])
+    low, high, observed = paired(*(ends.isel(quantile=i, drop=True) for i in (0, 1)), observed)
+    inside = ((low <= observed) & (observed <= high)).where(observed.notnull())
+    cases = {"coverage": inside, "width": high - low}
+    return xr.Dataset({name: average(values, keep, weights) for name, values in cases.items()})
+
+
+def spread_and_error(
+    forecast: Forecast | xr.DataArray,
+    observed: xr.DataArray,
+    *,
+    keep: Keep = (),
+    weights: Weights = None,
+) -> xr.Dataset:
+    """`spread` (root mean variance), `rmse` of the mean, and their `ratio`: 1 when calibrated."""
+    forecast = as_forecast(forecast)
+    sd, mean, observed = paired(forecast.std(), forecast.mean(), observed)
+    spread, rmse = (average(values**2, keep, weights) ** 0.5 for values in (sd, mean - observed))
+    return xr.Dataset({"spread": spread, "rmse": rmse, "ratio": ratio(spread, rmse)})
+
+
+def pit_histogram(
+    forecast: Forecast | xr.DataArray,
+    observed: xr.DataArray,
+    bins: int = 10,
+    *,
+    seed: int = 0,
+    keep: Keep = (),
+    weights: Weights = None,
+) -> xr.DataArray:
+    """The share of cases with F(y) in each `bin`, drawn at random where y has mass."""
+    index = np.floor(as_forecast(forecast).pit(observed, seed) * bins).clip(max=bins - 1)
+    shares = _shares(index, bins, "bin", keep, weights)
+    return shares.assign_coords(bin=(np.arange(bins) + 0.5) / bins)
+
+
+def rank_histogram(
+    members: xr.DataArray,
+    observed: xr.DataArray,
+    *,
+    seed: int = 0,
+    keep: Keep = (),
+    weights: Weights = None,
+) -> xr.DataArray:
+    """The share of cases in which the observation has each `rank` among the members, from 1.
+
+    Ties are broken at random. The rank among fewer members is spread over the full range.
+    """
+    members, observed = aligned(members, observed)
+    if "member" not in members.dims:
+        raise PostcastError("a rank histogram needs a forecast with the dimension 'member'")
+    size, count = members.sizes["member"] + 1, members.count("member")
+    below, tied = (members < observed).sum("member"), (members == observed).sum("member")
+    draws = xr.Variable(below.dims, np.random.default_rng(seed).random(below.shape))
+    index = np.floor((below + draws * (tied + 1)) / (count + 1) * size).clip(max=size - 1)
+    shares = _shares(index.where(observed.notnull() & (count > 0)), size, "rank", keep, weights)
+    return shares.assign_coords(rank=np.arange(1, size + 1))
+
+
+def _shares(index: xr.DataArray, size: int, dim: str, keep: Keep, weights: Weights) -> xr.DataArray:
+    inside = (index == xr.DataArray(np.arange(size), dims=dim)).where(index.notnull())
+    return average(inside, keep, weights, also=dim).rename("frequency")

@@ -1,0 +1,166 @@
+"""Cutting trials into blocks, in memory or along their Dask chunks, and adding up the sums."""
+
+import itertools
+import math
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from postcast.datasets.layout import valid_time
+from postcast.distributions.families import parameter_dims
+from postcast.distributions.forecast import Forecast
+from postcast.evaluation.tally.block import CLIMATE, PIT_BINS, Arrays, Plan, tally_block
+from postcast.evaluation.tally.sums import TRUTH, Sums, merge
+from postcast.evaluation.tally.totals import Tally
+from postcast.evaluation.trial import Trial
+
+_BLOCK_CASES = 2**15
+_FAN_IN = 8
+
+
+def scan(trials: Sequence[Trial], optional: Collection[str], seed: int) -> Tally:
+    """Score the cases that all forecasts cover. Each trial's issue times are one unbroken run."""
+    first = trials[0].observation
+    times = np.unique(np.concatenate([trial.observation["time"].values for trial in trials]))
+    labels = {name: c.variable for name, c in first.coords.items() if "time" not in c.dims}
+    cases = xr.Dataset(coords={"time": times, **labels})
+    days, day = np.unique(valid_time(cases).values.astype("datetime64[D]"), return_inverse=True)
+    day = day.reshape(len(times), *first.shape[1:2], *[1] * (first.ndim - 2))
+    plan = Plan(
+        shape=(len(times), *first.shape[1:]),
+        families={},
+        optional=tuple(optional),
+        events=(),
+        climate=None,
+        pit_bins={name: _pit_bins(forecast) for name, forecast in trials[0].forecasts.items()},
+        seed=seed,
+    )
+    parts = []
+    for trial in trials:
+        at = int(np.searchsorted(times, trial.observation["time"].values[0]))
+        climate = _climate_name(trial)
+        arrays = _arrays(trial, climate)
+        arrays[TRUTH, "day"] = day[at : at + trial.observation.sizes["time"]]
+        families = {name: forecast.family for name, forecast in trial.forecasts.items()}
+        own = replace(plan, families=families, events=tuple(trial.events), climate=climate)
+        lazy = any(hasattr(array, "dask") for array in arrays.values())
+        parts.append((_scan_chunks if lazy else _scan)(own, (at, *[0] * (first.ndim - 1)), arrays))
+    return Tally(cases, tuple(map(str, first.dims[2:])), days, merge(parts))
+
+
+def is_equal_ensemble(forecast: Forecast) -> bool:
+    return forecast.family == "ensemble" and "weights" not in forecast.parameters
+
+
+def _pit_bins(forecast: Forecast) -> int:
+    """One bin for each rank, unless the members are too many to draw."""
+    ranks = forecast.parameters.sizes.get("member", 0) + 1
+    return ranks if is_equal_ensemble(forecast) and ranks <= 101 else PIT_BINS
+
+
+def _climate_name(trial: Trial) -> str | None:
+    if trial.climate is None:
+        return None
+    return next((name for name, f in trial.forecasts.items() if f is trial.climate), CLIMATE)
+
+
+def _arrays(trial: Trial, climate: str | None) -> dict[tuple[str, str], Any]:
+    observed = trial.observation
+
+    def laid_out(values: xr.DataArray, own: Sequence[Hashable] = ()) -> Any:
+        present = {d: observed.indexes[d] for d in observed.dims if d in values.indexes}
+        if moved := {
+            d: index for d, index in present.items() if not index.equals(values.indexes[d])
+        }:
+            values = values.sel(moved)
+        return values.variable.set_dims((*observed.dims, *own)).data
+
+    arrays = {(TRUTH, "observation"): observed.data}
+    for label, event in trial.events.items():
+        arrays[TRUTH, f"threshold>{label}"] = laid_out(event.threshold)
+        arrays[TRUTH, f"frequency>{label}"] = laid_out(event.frequency)
+    for model, forecast in trial.forecasts.items():
+        arrays[model, "status"] = laid_out(forecast.status)
+        for name, own in parameter_dims(forecast.family).items():
+            if name in forecast.parameters:
+                arrays[model, name] = laid_out(forecast.parameters[name], own)
+    if trial.climate is not None and climate == CLIMATE:
+        arrays[CLIMATE, "members"] = laid_out(trial.climate.parameters["members"], ["member"])
+    return arrays
+
+
+def _scan(plan: Plan, start: tuple[int, ...], arrays: Arrays) -> Sums:
+    """Blocks take whole rows of sites while they fit, and then several times."""
+    shape, room, chunks = arrays[TRUTH, "observation"].shape, _BLOCK_CASES, []
+    # Sums by site are as large as a block of one time, so a large grid is cut by sites first.
+    order = [1, 0, *range(len(shape) - 1, 1, -1)]
+    if math.prod(shape[2:]) <= 1024:
+        order = list(range(len(shape) - 1, -1, -1))
+    for axis in order:
+        step = max(1, min(shape[axis], room))
+        room //= step
+        chunks.append((*[step] * (shape[axis] // step), *filter(None, [shape[axis] % step])))
+    chunks = [chunks[order.index(axis)] for axis in range(len(shape))]
+    parts: list[Sums] = []
+    for _, slices in _blocks(chunks):
+        block = {key: _cut(array, slices) for key, array in arrays.items()}
+        parts.append(tally_block(plan, _corner(start, slices), block))
+        if len(parts) == 8 * _FAN_IN:
+            parts = [merge(parts)]
+    return merge(parts)
+
+
+def _scan_chunks(plan: Plan, start: tuple[int, ...], arrays: Mapping[Any, Any]) -> Sums:
+    import dask
+
+    shape = arrays[TRUTH, "observation"].shape
+    lazy = {key: array for key, array in arrays.items() if hasattr(array, "dask")}
+    finest = max(lazy.values(), key=lambda array: math.prod(array.numblocks[: len(shape)]))
+    chunks = [c if sum(c) == n else (n,) for c, n in zip(finest.chunks, shape, strict=False)]
+    pieces = {}
+    for key, array in lazy.items():
+        own = [c if n > 1 else (1,) for c, n in zip(chunks, array.shape, strict=False)]
+        whole = [-1] * (array.ndim - len(shape))
+        # Unoptimised, so that forecasts made from one chunk share the task that reads it.
+        pieces[key] = array.rechunk((*own, *whole)).to_delayed(optimize_graph=False)
+    parts = []
+    for index, slices in _blocks(chunks):
+        block = {key: _cut(array, slices) for key, array in arrays.items() if key not in lazy}
+        for key, grid in pieces.items():
+            block[key] = grid[tuple(min(i, n - 1) for i, n in zip(index, grid.shape, strict=False))]
+            block[key] = np.ravel(block[key])[0] if grid.ndim > len(shape) else block[key]
+        task = dask.delayed(_Chunk(plan, _corner(start, slices), tuple(block)), name=None)
+        parts.append(task(*block.values()))
+    while len(parts) > 1:
+        groups = range(0, len(parts), _FAN_IN)
+        parts = [dask.delayed(merge)(parts[i : i + _FAN_IN]) for i in groups]
+    return parts[0].compute(optimize_graph=False)
+
+
+class _Chunk:
+    """`_scan` as a task. It hides the keys, which Dask would take for names of other tasks."""
+
+    def __init__(self, plan: Plan, start: tuple[int, ...], keys: tuple[Any, ...]) -> None:
+        self.plan, self.start, self.keys = plan, start, keys
+
+    def __call__(self, *arrays: np.ndarray) -> Sums:
+        return _scan(self.plan, self.start, dict(zip(self.keys, arrays, strict=True)))
+
+
+def _blocks(chunks: Sequence[Sequence[int]]) -> Iterator[tuple[tuple[int, ...], tuple[slice, ...]]]:
+    edges = [np.cumsum([0, *sizes]).tolist() for sizes in chunks]
+    for index in itertools.product(*(range(len(sizes)) for sizes in chunks)):
+        yield index, tuple(slice(e[i], e[i + 1]) for e, i in zip(edges, index, strict=True))
+
+
+def _cut(array: np.ndarray, slices: tuple[slice, ...]) -> np.ndarray:
+    return array[
+        tuple(s if n > 1 else slice(None) for s, n in zip(slices, array.shape, strict=False))
+    ]
+
+
+def _corner(start: tuple[int, ...], slices: tuple[slice, ...]) -> tuple[int, ...]:
+    return tuple(first + part.start for first, part in zip(start, slices, strict=True))
