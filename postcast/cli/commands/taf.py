@@ -1,0 +1,80 @@
+"""`postcast taf`: verify TAFs against METARs."""
+
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from postcast.cli.output import JsonFlag, columns, emit
+
+
+def taf(
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="Files or folders of TAFs and METARs, in any mix."),
+    ],
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Folder for the report, tables and timelines.")
+    ],
+    month: Annotated[
+        str | None, typer.Option(metavar="YYYY-MM", help="For reports whose file gives no date.")
+    ] = None,
+    profile: Annotated[
+        Path | None, typer.Option(metavar="YAML", help="Your own tolerances, targets and rules.")
+    ] = None,
+    day_first: Annotated[
+        bool | None,
+        typer.Option("--day-first/--month-first", help="How a table means 01/02/2024."),
+    ] = None,
+    date_format: Annotated[
+        str | None, typer.Option(metavar="FORMAT", help="Of a table's dates, such as %d%m%Y.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Verify TAFs against METARs."""
+    from postcast.datasets.aviation import read_reports
+    from postcast.errors import PostcastWarning
+    from postcast.evaluation.taf import load_profile, verify
+    from postcast.evaluation.taf.outputs import write_outputs
+    from postcast.evaluation.taf.report import headline, percent
+
+    rules = load_profile(profile) if profile else None
+    reports = read_reports(files, month, day_first=day_first, date_format=date_format)
+    result = verify(reports, rules)
+    paths = write_outputs(result, out)
+    if reports.problems:
+        message = (
+            f"reports not decoded: {reports.unread:,}; tokens not understood in others: "
+            f"{reports.unread_tokens:,}; see {paths['unread']}"
+        )
+        warnings.warn(message, PostcastWarning, stacklevel=1)
+    if as_json and not result.accuracy:
+        warnings.warn(headline(result), PostcastWarning, stacklevel=1)
+
+    summary = result.summary().set_index("element")
+    shares = ["accuracy", "target", "persistence"]
+    rows = [
+        [name, int(row["cases"]), *map(percent, row[shares])] for name, row in summary.iterrows()
+    ]
+    lines = [
+        headline(result),
+        *([columns(["element", "cases", *shares], rows)] if rows else []),
+        f"Read: {len(reports.tafs):,} TAFs and {len(reports.metars):,} METARs. "
+        f"Hours with a METAR: {percent(result.coverage)}. Report: {paths['report']}",
+    ]
+    answer = {
+        "tafs": len(reports.tafs),
+        "metars": len(reports.metars),
+        "unread": reports.unread,
+        "unread_tokens": reports.unread_tokens,
+        "judged": len(result.terms),
+        "coverage": result.coverage,
+        **{name: summary[name].to_dict() for name in [*shares, "cases", "correct"]},
+        "files": paths,
+    }
+    emit(answer, "\n\n".join(lines), as_json)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(taf)

@@ -1,0 +1,89 @@
+"""Finding the reports in a table, with the dates of their rows."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from datetime import datetime
+from itertools import islice
+
+from postcast.datasets.aviation.heading import begins_report
+from postcast.datasets.aviation.splitting import RawReport, plain_characters, split_stamp
+from postcast.datasets.tables import Table
+from postcast.errors import PostcastError, PostcastWarning
+
+_DELIMITERS = re.compile(r"[,;\t|]")
+_REPORT_COLUMN = re.compile(r"(?:raw)?_?(metar|speci|taf|report)s?", re.IGNORECASE)
+_DATE_COLUMNS = (
+    *("date", "datetime", "timestamp", "valid", "valid_time", "issue_time", "issued"),
+    *("observation_time", "obs_time", "report_time", "time", "utc", "fecha", "datum"),
+)
+_DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}\b|(?:19|20)\d\d[01]\d[0-3]\d")
+_NO_REPORT = {"", "NA", "N/A", "#N/A", "NAN", "NULL", "NONE", "M", "-"}
+_SAMPLE = 200
+
+
+def is_table(text: str, named_as_one: bool) -> bool:
+    """Whether the first report stands under a header, in a column."""
+    above: list[str] = []
+    for line in plain_characters(text[: 1 << 16]).split("\n"):
+        cells = _DELIMITERS.split(line)
+        if line.lstrip().startswith("#") or not line.strip():
+            continue
+        if any(begins_report(split_stamp(cell.strip())[1]) for cell in cells):
+            headers = [words for words in above if not split_stamp(words)[0]]
+            marks = set(_DELIMITERS.findall(line.strip()))
+            if marks:
+                return any(marks.intersection(header) for header in headers)
+            return named_as_one and bool(headers)
+        above.append(line.strip())
+    return False
+
+
+def table_reports(table: Table, dates_optional: bool) -> Iterator[RawReport]:
+    """Every cell of every column of reports."""
+    columns = [column for column in table.columns if _holds_reports(table, column)]
+    if not columns:
+        raise PostcastError(f"{table.name}: no column holds reports; name it metar or taf")
+    stamps = _stamps(table, [c for c in table.columns if c not in columns], dates_optional)
+    for column in columns:
+        named = _REPORT_COLUMN.fullmatch(column)
+        announced = "TAF" if named and named[1].upper() == "TAF" else ""
+        for row, (cell, stamp) in enumerate(zip(table.text(column), stamps, strict=True)):
+            for piece in plain_characters(cell).split("="):
+                if piece.strip().upper() not in _NO_REPORT:
+                    own_stamp, text = split_stamp(piece.strip())
+                    yield RawReport(text, table.place(row), own_stamp or stamp, "", announced)
+
+
+def _sample(table: Table, column: str) -> list[str]:
+    filled = (cell for cell in table.labels(column)[1] if cell.upper() not in _NO_REPORT)
+    return list(islice(filled, _SAMPLE))
+
+
+def _holds_reports(table: Table, column: str) -> bool:
+    cells = _sample(table, column)
+    reports = sum(begins_report(split_stamp(plain_characters(cell))[1]) for cell in cells)
+    return reports > (0 if _REPORT_COLUMN.fullmatch(column) else len(cells) / 2)
+
+
+def _date_columns(table: Table, others: list[str]) -> list[str]:
+    parts = [table.usual(part) for part in ("year", "month", "day")]
+    if all(parts):
+        return [part for part in parts if part]
+    if usual := table.usual(*_DATE_COLUMNS):
+        return [usual]
+    samples = {column: _sample(table, column) for column in others}
+    return [c for c, cells in samples.items() if cells and all(map(_DATE.match, cells))][:1]
+
+
+def _stamps(table: Table, others: list[str], optional: bool) -> list[datetime | None]:
+    if columns := _date_columns(table, others):
+        try:
+            return table.times(*columns).astype("datetime64[s]").tolist()
+        except PostcastError as error:
+            message = re.sub(r"set `day_first.*", "give --day-first or --month-first", str(error))
+            message = message.replace("set `date_format`", "give --date-format")
+            if not optional:
+                raise PostcastError(message) from None
+            warnings.warn(f"{message}; --month was used instead", PostcastWarning, stacklevel=2)
+    return [None] * len(table)
