@@ -21,8 +21,7 @@ def show(result: Comparison, out: Path, as_json: bool) -> None:
     board = result.board
     wanted = ["crps", "crpss", "mae", "rmse", "bias", "coverage_90"]
     wanted += [f"{name}>{event}" for event in board.events[:2] for name in ("brier", "bss")]
-    order = [*board.ranking, *(model for model in board.models if model not in board.ranking)]
-    shown = board.values.loc[order, [name for name in wanted if name in board.values]]
+    shown = board.values.loc[board.order, [name for name in wanted if name in board.values]]
     table = columns(["model", *shown], shown.itertuples())
     summary = {
         "headline": result.headline,

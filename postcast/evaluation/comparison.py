@@ -10,6 +10,7 @@ import xarray as xr
 
 from postcast.distributions.forecast import Forecast
 from postcast.errors import PostcastError, PostcastWarning
+from postcast.evaluation.joint import add_joint_scores
 from postcast.evaluation.metrics import add_spatial_correlation
 from postcast.evaluation.resampling import Difference
 from postcast.evaluation.scoreboard import Scoreboard
@@ -119,6 +120,7 @@ def score_trials(
             f"model and scored: {culprit}."
         )
     add_spatial_correlation(tally, names)
+    add_joint_scores(tally, trials, seed)
     for notice in notices:
         warnings.warn(notice, PostcastWarning, stacklevel=3)
     return board, notices

@@ -7,13 +7,13 @@ from typing import TypeAlias
 import numpy as np
 
 from postcast.evaluation.scores import contingency
+from postcast.evaluation.scores.continuous import LEAST_SITES
 from postcast.evaluation.scores.probability import area_from_counts, brier_terms
 from postcast.evaluation.tally.summaries import INTERVALS
 from postcast.evaluation.tally.sums import TRUTH
 from postcast.evaluation.tally.totals import Tally, Totals
 
 RAW = "raw"
-_LEAST_SITES = 3  # for a correlation across sites
 
 
 class _Terms:
@@ -165,6 +165,6 @@ def add_spatial_correlation(tally: Tally, models: Sequence[str]) -> None:
     """Add each forecast map's correlation with the observed map, as a term to be averaged."""
     for model in models:
         r = Metrics(()).value("correlation", model, tally.by_time())
-        if r is not None and (defined := np.isfinite(r) & (tally.count >= _LEAST_SITES)).any():
+        if r is not None and (defined := np.isfinite(r) & (tally.count >= LEAST_SITES)).any():
             tally.sums["time", model, "spatial"] = np.where(defined, r, 0.0)
             tally.sums["time", model, "spatial_n"] = defined * 1.0

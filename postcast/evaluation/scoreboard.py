@@ -88,6 +88,16 @@ class Scoreboard:
         )
 
     @property
+    def order(self) -> list[str]:
+        """The ranking, followed by the models that it leaves out."""
+        return [*self.ranking, *(model for model in self.models if model not in self.ranking)]
+
+    @property
+    def champion(self) -> str:
+        """The best of the contenders, even if a reference is better."""
+        return next((m for m in self.ranking if m in self.contenders), self.ranking[0])
+
+    @property
     def baseline(self) -> str | None:
         """What a model has to beat: the raw forecast, or without one the climatology."""
         return next((name for name in ("raw", "climatology") if name in self.ranking), None)

@@ -33,8 +33,7 @@ def headline(board: Scoreboard, cross_validated: bool = False) -> str:
     cases += "s" * (board.cases != 1)
     if len(ranking) == 1:
         sentences = [f"{best} has a {name} of {scores[best]:.4g} on {cases}, and no rival."]
-    elif best not in board.contenders and set(ranking) & set(board.contenders):
-        closest = next(model for model in ranking if model in board.contenders)
+    elif (closest := board.champion) != best:
         sentences = [
             f"No model beats {best}, whose {name} is {scores[best]:.4g} on {cases}: the best, "
             f"{closest}, scores {scores[closest]:.4g}, {_against(board, closest, best)}."

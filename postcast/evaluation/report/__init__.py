@@ -1,9 +1,20 @@
 """`report.html`: the verdict first, then the evidence."""
 
 from postcast.evaluation.comparison import Comparison
-from postcast.evaluation.page import Section, write_page
+from postcast.evaluation.page import style, write_page
+from postcast.evaluation.report import breakdown, calibration, events, fan, leaderboard, models
 from postcast.files import PathLike
 
 
+@style()
 def write_report(result: Comparison, path: PathLike) -> None:
-    write_page(result.title, result.headline, [Section("Scores", [result.scores])], path)
+    sections = [
+        *leaderboard.sections(result),
+        *calibration.sections(result),
+        *breakdown.sections(result),
+        *fan.sections(result),
+        *events.sections(result),
+        *models.sections(result),
+        leaderboard.all_scores(result),
+    ]
+    write_page(result.title, result.headline, sections, path)

@@ -35,7 +35,7 @@ def scan(trials: Sequence[Trial], optional: Collection[str], seed: int) -> Tally
         optional=tuple(optional),
         events=(),
         climate=None,
-        pit_bins={name: _pit_bins(forecast) for name, forecast in trials[0].forecasts.items()},
+        pit_bins={name: rank_count(f) or PIT_BINS for name, f in trials[0].forecasts.items()},
         seed=seed,
     )
     parts = []
@@ -55,10 +55,10 @@ def is_equal_ensemble(forecast: Forecast) -> bool:
     return forecast.family == "ensemble" and "weights" not in forecast.parameters
 
 
-def _pit_bins(forecast: Forecast) -> int:
-    """One bin for each rank, unless the members are too many to draw."""
+def rank_count(forecast: Forecast) -> int | None:
+    """The bins of its rank histogram; None without equal members, or with too many to draw."""
     ranks = forecast.parameters.sizes.get("member", 0) + 1
-    return ranks if is_equal_ensemble(forecast) and ranks <= 101 else PIT_BINS
+    return ranks if is_equal_ensemble(forecast) and ranks <= 101 else None
 
 
 def _climate_name(trial: Trial) -> str | None:

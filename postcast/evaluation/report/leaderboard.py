@@ -1,0 +1,144 @@
+"""The ranking, the paired tests, and the table of every score."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from postcast.evaluation.comparison import Comparison
+from postcast.evaluation.page import Block, Notice, Picture, Section, figure
+from postcast.evaluation.report.look import GUIDE, WIDTH, colour, ranking_label
+from postcast.evaluation.resampling import LEAST_DAYS, REPLICATES, Difference
+from postcast.evaluation.scoreboard import Scoreboard
+from postcast.evaluation.verdict import metric_name, p_text
+
+_HEADINGS = {
+    "crps": "CRPS",
+    "crpss_raw": "skill over raw",
+    "crpss": "skill over climatology",
+    "rpss": "RPSS",
+    "log_score": "log score",
+    "mae": "MAE",
+    "rmse": "RMSE",
+    "bias": "bias",
+}
+
+
+def span(low: float, high: float) -> str:
+    return "" if math.isnan(low) else f"{low:.4g} to {high:.4g}"
+
+
+def outcome(gap: Difference) -> str:
+    if math.isnan(gap.p_value):
+        return "too few days"
+    if not gap.significant:
+        return "not significant"
+    return "better" if gap.value < 0 else "worse"
+
+
+def sections(result: Comparison) -> list[Section]:
+    board = result.board
+    blocks: list[Block] = [Notice(text) for text in result.notices]
+    blocks += [Notice(result.design) if result.cross_validated else result.design]
+    blocks += [_ranking(board), *_cautions(board)]
+    if len(board.ranking) > 1:
+        blocks += [_forest(result), _tests(board)]
+    return [Section("Leaderboard", [*blocks, _method(board)])]
+
+
+def _ranking(board: Scoreboard) -> pd.DataFrame:
+    metric = board.metric
+    ranked = board.table[board.table["metric"] == metric].set_index("model").reindex(board.order)
+    headings = {m: text for m, text in _HEADINGS.items() if m != metric and m in board.values}
+    if metric.startswith("brier"):
+        headings = {metric.replace("brier", "bss"): "Brier skill", **headings}
+    headings = {m: text for m, text in headings.items() if m in board.values}
+    values = board.values.loc[board.order]
+    return pd.DataFrame(
+        {
+            "model": board.order,
+            metric_name(metric): ranked["value"].to_numpy(),
+            "95 % interval": list(map(span, ranked["low"], ranked["high"])),
+            **{text: values[m].to_numpy() for m, text in headings.items()},
+        }
+    )
+
+
+def _cautions(board: Scoreboard) -> list[Block]:
+    table = board.table
+    broken = table[~np.isfinite(table["value"]) & table["metric"].isin(list(_HEADINGS))]
+    notes: list[Block] = []
+    for model, metric, value in broken[["model", "metric", "value"]].itertuples(index=False):
+        if metric == "log_score" and value == math.inf:
+            notes.append(
+                f"{model} gave no probability to something that was then observed, "
+                "which makes its log score infinite."
+            )
+        else:
+            notes.append(Notice(f"The {metric} of {model} is not finite for some cases."))
+    return notes
+
+
+def _forest(result: Comparison) -> Picture:
+    board, ranking = result.board, result.board.ranking
+    rival = board.baseline or ranking[0]
+    scores = board.table[board.table["metric"] == board.metric].set_index("model")
+    gaps = {model: board.difference(model, rival) for model in ranking}
+    # A far-off reference would squeeze the differences that matter into a few pixels.
+    near = [m for m in ranking if m in board.contenders or gaps[m].value <= 0] or ranking
+    near = ranking if near == [rival] else near
+    fig, (left, right) = figure(1, 2, (WIDTH, 0.8 + 0.28 * len(ranking)), sharey=True)
+    for row, model in enumerate(ranking):
+        tint, own, gap = colour(board, model), scores.loc[model], gaps[model]
+        left.barh(
+            row, own["value"] if math.isfinite(own["value"]) else 0, 0.65, color=tint, alpha=0.75
+        )
+        left.plot([own["low"], own["high"]], [row, row], color="black", linewidth=1.2)
+        if model in near and model != rival:
+            right.plot([gap.low, gap.high], [row, row], color=tint, linewidth=2)
+            right.plot(gap.value, row, "o", color=tint)
+    right.axvline(0, **GUIDE)
+    left.set_yticks(range(len(ranking)), ranking)
+    left.invert_yaxis()
+    left.set_xlabel(f"{ranking_label(result)}; lower is better")
+    right.set_xlabel(f"difference from {rival}")
+    return Picture(
+        fig,
+        "Scores with 95 % intervals. Models share their good and bad days, so the bars on the left "
+        "may overlap where the paired difference on the right is clear of zero.",
+    )
+
+
+def _tests(board: Scoreboard) -> pd.DataFrame:
+    best, baseline = board.ranking[0], board.baseline
+    pairs = [(best, model) for model in board.ranking[1:]]
+    if baseline not in (None, best):
+        others = [m for m in board.ranking[1:] if m in board.contenders and m != baseline]
+        pairs += [(model, str(baseline)) for model in others]
+    rows = []
+    for model, rival in pairs:
+        gap = board.difference(model, rival)
+        rows.append(
+            (model, rival, gap.value, span(gap.low, gap.high), p_text(gap.p_value), outcome(gap))
+        )
+    return pd.DataFrame(
+        rows, columns=["model", "against", "difference", "95 % interval", "p", "verdict"]
+    )
+
+
+def _method(board: Scoreboard) -> Block:
+    days = len(board.tally.days)
+    if not board.bootstrap.possible:
+        return Notice(f"Intervals and tests need {LEAST_DAYS} test days; these data have {days}.")
+    return (
+        f"Intervals and p-values come from {REPLICATES:,} resamplings of the {days:,} test days in "
+        f"blocks of {board.bootstrap.block}, with all sites and leads of a day kept together. They "
+        "do not allow for having picked the best of several models. The MAE is of the median, the "
+        "RMSE and bias are of the mean, and the CRPS of a single value is its absolute error."
+    )
+
+
+def all_scores(result: Comparison) -> Section:
+    board = result.board
+    table = board.values.loc[board.order].T.rename_axis(index="", columns=None).reset_index()
+    return Section("All scores", ["scores.csv has these with their 95 % intervals.", table])

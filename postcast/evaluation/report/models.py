@@ -1,0 +1,71 @@
+"""What each model lost or fell back on, what the reader noted, and the models' own panels."""
+
+import pkgutil
+import warnings
+from importlib import import_module
+
+import numpy as np
+import pandas as pd
+
+from postcast.errors import PostcastWarning
+from postcast.evaluation import panels
+from postcast.evaluation.comparison import Comparison
+from postcast.evaluation.page import Block, Notice, Section
+from postcast.inference.products import explain
+
+
+def sections(result: Comparison) -> list[Section]:
+    return [_cases(result), *_panels(result)]
+
+
+def _cases(result: Comparison) -> Section:
+    board = result.board
+    coverage = board.coverage.loc[board.order]
+    observed = int(coverage["observed"].iloc[0])
+    table = pd.DataFrame(
+        {
+            "model": board.order,
+            "what it is": [_describe(result, model) for model in board.order],
+            "cases forecast": observed - coverage["lost"].to_numpy(),
+            "cases lost": coverage["lost"].to_numpy(),
+        }
+    )
+    blocks: list[Block] = [
+        f"Of the {observed:,} test cases with an observation, every model covers {board.cases:,}. "
+        "All scores are on those.",
+        table,
+    ]
+    for name in board.order:
+        notes = result.models[name].notes() if name in result.models else []
+        if sentences := [*explain(coverage.loc[name].drop(["observed", "lost"]).to_dict()), *notes]:
+            blocks.append(f"{name}: {' '.join(sentences)}")
+    blocks += [str(note) for note in np.atleast_1d(result.data.attrs.get("notes", ())) if note]
+    return Section("Cases and models", blocks)
+
+
+def _describe(result: Comparison, name: str) -> str:
+    if name in result.models:
+        model = result.models[name]
+        given = model.settings.model_dump(mode="json", exclude_defaults=True)
+        return ", ".join([model.method, *(f"{key}: {value}" for key, value in given.items())])
+    forecast = result.forecasts[name]
+    members = forecast.parameters.sizes.get("member")
+    return f"ensemble of {members}" if members else f"{forecast.family} forecast"
+
+
+def _panels(result: Comparison) -> list[Section]:
+    modules = [
+        import_module(f"{panels.__name__}.{found.name}")
+        for found in pkgutil.iter_modules(panels.__path__)
+    ]
+    sections: list[Section] = []
+    for name, model in result.models.items():
+        forecast = result.forecasts.get(name) or result.forecasts[f"{name}.fold1"]
+        for module in (m for m in modules if model.method in getattr(m, "METHODS", ())):
+            try:
+                sections += module.sections(name, model, result.data, forecast)
+            except Exception as error:  # hours of fitting should not lose their report to a plot
+                problem = f"The section on {name} could not be drawn: {error!r}"
+                warnings.warn(problem, PostcastWarning, stacklevel=2)
+                sections.append(Section(name, [Notice(problem)]))
+    return sections

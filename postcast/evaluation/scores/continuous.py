@@ -1,0 +1,176 @@
+"""Scores of a single value (Gutiérrez et al. 2004, §7.4).
+
+A `Forecast`, or a DataArray with members, stands for its median in the MAE and LEPS, and for its
+mean elsewhere.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from postcast.errors import PostcastError
+from postcast.evaluation.scores.contract import (
+    Keep,
+    Weights,
+    aligned,
+    average,
+    paired,
+    ratio,
+    reduced_dims,
+)
+from postcast.evaluation.scores.distributional import as_forecast
+
+if TYPE_CHECKING:
+    from postcast.distributions.forecast import Forecast
+
+LEAST_SITES = 3  #: for a correlation across sites
+
+
+def _value(forecast: Forecast | xr.DataArray, statistic: str = "mean") -> xr.DataArray:
+    if isinstance(forecast, xr.DataArray) and "member" not in forecast.dims:
+        return forecast
+    return getattr(as_forecast(forecast), statistic)()
+
+
+def _error(forecast: xr.DataArray, observed: xr.DataArray) -> xr.DataArray:
+    forecast, observed = aligned(forecast, observed)
+    return forecast.astype(float) - observed
+
+
+def bias(
+    forecast: Forecast | xr.DataArray,
+    observed: xr.DataArray,
+    *,
+    keep: Keep = (),
+    weights: Weights = None,
+) -> xr.DataArray:
+    """The mean of forecast − observed."""
+    return average(_error(_value(forecast), observed), keep, weights).rename("bias")
+
+
+def mae(
+    forecast: Forecast | xr.DataArray,
+    observed: xr.DataArray,
+    *,
+    keep: Keep = (),
+    weights: Weights = None,
+) -> xr.DataArray:
+    """The mean of |forecast − observed|."""
+    return average(abs(_error(_value(forecast, "median"), observed)), keep, weights).rename("mae")
+
+
+def mse(
+    forecast: Forecast | xr.DataArray,
+    observed: xr.DataArray,
+    *,
+    keep: Keep = (),
+    weights: Weights = None,
+) -> xr.DataArray:
+    """The mean of (forecast − observed)²."""
+    return average(_error(_value(forecast), observed) ** 2, keep, weights).rename("mse")
+
+
+def rmse(
+    forecast: Forecast | xr.DataArray,
+    observed: xr.DataArray,
+    *,
+    keep: Keep = (),
+    weights: Weights = None,
+) -> xr.DataArray:
+    """The root of the MSE."""
+    return (mse(forecast, observed, keep=keep, weights=weights) ** 0.5).rename("rmse")
+
+
+def _pearson(
+    x: xr.DataArray, y: xr.DataArray, keep: Keep, weights: Weights, centred: bool
+) -> xr.DataArray:
+    x, y = paired(x, y)
+    means = [average(values, keep, weights) * centred for values in (x, y)]
+    x, y = x - means[0], y - means[1]
+    xx, yy, xy = (average(product, keep, weights) for product in (x * x, y * y, x * y))
+    # A constant series keeps a variance of rounding errors.
+    varied = (xx > (1e-14 * means[0]) ** 2) & (yy > (1e-14 * means[1]) ** 2)
+    return ratio(xy, (xx * yy) ** 0.5).where(varied).clip(-1, 1)
+
+
+def correlation(
+    forecast: Forecast | xr.DataArray,
+    observed: xr.DataArray,
+    *,
+    keep: Keep = (),
+    weights: Weights = None,
+) -> xr.DataArray:
+    """Pearson's correlation. NaN where either series is constant."""
+    return _pearson(_value(forecast), observed, keep, weights, True).rename("correlation")
+
+
+def anomaly_correlation(
+    forecast: Forecast | xr.DataArray,
+    observed: xr.DataArray,
+    climate: Forecast | xr.DataArray,
+    *,
+    centred: bool = True,
+    keep: Keep = (),
+    weights: Weights = None,
+) -> xr.DataArray:
+    """The correlation of the departures from `climate`. Uncentred, a mean error counts too."""
+    normal = _value(climate)
+    anomalies = _error(_value(forecast), normal), _error(observed, normal)
+    return _pearson(*anomalies, keep, weights, centred).rename("anomaly_correlation")
+
+
+def spatial_correlation(
+    forecast: Forecast | xr.DataArray,
+    observed: xr.DataArray,
+    *,
+    keep: Keep = (),
+    weights: Weights = None,
+) -> xr.DataArray:
+    """The mean correlation of each forecast map with the observed one, given three sites."""
+    x, y = paired(_value(forecast), observed)
+    sites = [dim for dim in x.dims if dim in ("station", "lat", "lon")]
+    if not sites:
+        raise PostcastError("a spatial correlation needs the dimension station, or lat and lon")
+    each = _pearson(x, y, [dim for dim in x.dims if dim not in sites], weights, True)
+    each = each.where(x.count(sites) >= LEAST_SITES)
+    # A map weighs as its sites do on average, so weights by site alone leave all maps equal.
+    by_map = None if weights is None else weights.mean([d for d in sites if d in weights.dims])
+    return average(each, keep, by_map).rename("spatial_correlation")
+
+
+def leps(
+    forecast: Forecast | xr.DataArray,
+    observed: xr.DataArray,
+    climate: Forecast | None = None,
+    *,
+    keep: Keep = (),
+    weights: Weights = None,
+) -> xr.DataArray:
+    """The linear error in probability space: the mean of |C(forecast) − C(observed)| (eq. 7.6).
+
+    C is the CDF of `climate`, by default that of the observations along `time`.
+    """
+    x, y = paired(_value(forecast, "median"), observed)
+    if climate is None:
+        reduced_dims(y, "time")
+        climate = as_forecast(y.reset_coords(drop=True).rename(time="member"))
+    return average(abs(climate.cdf(x) - climate.cdf(y)), keep, weights).rename("leps")
+
+
+def skill_score(
+    score: xr.DataArray,
+    reference: xr.DataArray,
+    perfect: float = 0.0,
+    *,
+    keep: Keep = (),
+    weights: Weights = None,
+) -> xr.DataArray:
+    """(score − reference) / (perfect − reference): 1 is perfect, 0 no better than the reference.
+
+    Given scores for each case (`keep="all"`), both are averaged over the cases that they share.
+    """
+    own, theirs = (average(each, keep, weights) for each in paired(score, reference))
+    return ratio(own - theirs, perfect - theirs).where(np.isfinite(theirs)).rename("skill")
