@@ -8,8 +8,8 @@ from postcast.models.kalman.filter import State
 
 _SERIES = ("lead", "station")
 _DIMS = {
-    "state.mean": ("coefficient", *_SERIES),
-    "state.covariance": ("coefficient", "other_coefficient", *_SERIES),
+    "state.mean": ("regressor", *_SERIES),
+    "state.covariance": ("regressor", "other_regressor", *_SERIES),
     "state.level": _SERIES,
 }
 # For each series, the issue time of the last case in the state; NaT if there was none.

@@ -13,12 +13,14 @@ from postcast.datasets.layout import CASE, on_cases
 from postcast.datasets.sites import as_sites
 from postcast.distributions.forecast import Forecast, Status
 from postcast.errors import PostcastWarning
+from postcast.models import regressors
 from postcast.models.base import Model
 from postcast.models.history import merge_history
-from postcast.models.kalman import checkpoint, inputs
+from postcast.models.kalman import checkpoint
 from postcast.models.kalman.filter import KalmanFilter, State
 from postcast.models.kalman.network import Network, learn_network
 from postcast.models.kalman.settings import KalmanSettings
+from postcast.models.site_table import site_table
 
 _PRIOR_CASES = 20  # the weight, in cases, of the network's error size in each site's own
 
@@ -60,7 +62,7 @@ class Kalman(Model):
         shared = Network(network, self.settings, data["lead"].values)
         counts, squares = [], []
         for block in shared.blocks(data):
-            past = inputs.reduced(data.isel(station=block), shared.names)
+            past = regressors.reduced(data.isel(station=block), shared.names)
             for error, variance in shared.runner.hindcasts(shared.noise, shared.record(past, past)):
                 surprise = (error**2 / variance).squeeze(-2)
                 counts.append(surprise.isfinite().sum(0))
@@ -72,7 +74,7 @@ class Kalman(Model):
         dims = ("lead", "station")
         return xr.Dataset(
             {"variance_factor": (dims, factor), "cases": (dims, count)},
-            {"coefficient": shared.names, **{dim: data[dim].values for dim in dims}},
+            {"regressor": shared.names, **{dim: data[dim].values for dim in dims}},
             network.attrs,
         )
 
@@ -84,13 +86,13 @@ class Kalman(Model):
         settled = time[time < time[-1] - wait - np.timedelta64(settings.revision)]
         saved = checkpoint.through_times(past)
         if not len(settled) or (saved > settled[-1]).any():
-            return xr.merge([inputs.reduced(past, network.names), checkpoint.stored(past)])
+            return xr.merge([regressors.reduced(past, network.names), checkpoint.stored(past)])
         # The cases after the checkpoint look this far back for their latest observation.
-        keep = time >= settled[-1] - wait - inputs.STALE
+        keep = time >= settled[-1] - regressors.look_back(past, settings.delay)
         pieces = []
         for block in network.blocks(past):
             part = past.isel(station=block)
-            cases = inputs.reduced(part, network.names)
+            cases = regressors.reduced(part, network.names)
             record = network.record(cases, cases).times(slice(len(settled)))
             last = network.runner.module(network.noise).prior(record.error.shape[1:])
             for series, start, rows in self._starts(part):
@@ -120,9 +122,9 @@ class Kalman(Model):
         usable = runner.last_usable(data["time"].values)[..., None]
         pieces: list[dict[str, np.ndarray]] = []
         for block in network.blocks(past, data.sizes["station"]):
-            cases = inputs.reduced(data.isel(station=block), network.names)
+            cases = regressors.reduced(data.isel(station=block), network.names)
             own = past.sel(station=cases["station"].values)
-            known = inputs.reduced(own, network.names)
+            known = regressors.reduced(own, network.names)
             before, now = network.record(known.sel(lead=leads), known), network.record(cases, known)
             own = own.sel(lead=leads)
             # A forecast from before the checkpoint replays the caller's data from the prior.
@@ -135,7 +137,7 @@ class Kalman(Model):
                 for name in made._fields if detail else ("mean", "variance"):
                     values = getattr(made, name).squeeze(-2).cpu().numpy()
                     found[name] = np.where(chosen, values, found.get(name, np.nan))
-            found["mean"] += inputs.raw_mean(cases)
+            found["mean"] += regressors.raw_mean(cases)
             if detail:
                 found["design"] = now.design.squeeze(-2).cpu().numpy()
             pieces.append(found)
@@ -172,14 +174,14 @@ class Kalman(Model):
         made = self._follow(cases, past, detail=True)
         observed = past["observation"].sel({dim: cases[dim].values for dim in CASE})
         innovation = (observed.transpose(*CASE).values - made["mean"]) / np.sqrt(made["variance"])
-        each = ("coefficient", *CASE)
+        each = ("regressor", *CASE)
         traced = xr.Dataset(
             {
                 "innovation": on_cases(innovation, cases),
                 "coefficients": (each, made["coefficients"]),
                 "contributions": (each, made["coefficients"] * made["design"]),
             },
-            {"coefficient": self.parameters["coefficient"].values},
+            {"regressor": self.parameters["regressor"].values},
         )
         return as_sites(traced.transpose(*CASE, ...), self._with_sites(data))
 
@@ -209,18 +211,10 @@ class Kalman(Model):
         last = past["time"].values[-1] + max(wait, network.runner.step)
         cases = past.isel(time=[-1]).assign_coords(time=[last])
         scaled = self._follow(cases, past, detail=True)["coefficients"][:, 0]
-        centre, scale = (network.tuned[name].values[..., None] for name in ("centre", "scale"))
-        values = scaled / scale
-        values[0] -= (values * centre).sum(0)
+        values = regressors.in_own_units(scaled, network.tuned)
         columns = {n: (("lead", "station"), v) for n, v in zip(network.names, values, strict=True)}
         table = xr.Dataset(columns, {dim: past[dim].values for dim in ("lead", "station")})
-        table = as_sites(table, self.training.sites) if self._on_training_grid() else table
-        return table.to_dataframe().reset_index()
-
-    def _on_training_grid(self) -> bool:
-        assert self.history is not None
-        trained = self.prepare(self.training.sites.assign_coords(time=self.history["time"]))
-        return np.array_equal(trained["station"].values, self.history["station"].values)
+        return site_table(table, self.training.sites)
 
     def notes(self) -> list[str]:
         notes = []

@@ -9,8 +9,8 @@ import xarray as xr
 
 from postcast.datasets.layout import conform, moments, predictor, predictor_names
 from postcast.errors import PostcastError
-from postcast.models.kalman.inputs import LATEST
 from postcast.models.kalman.model import Kalman
+from postcast.models.regressors import LATEST
 from postcast.models.search import HELD_OUT
 from postcast.progress import track
 from postcast.training.as_of import last_part
@@ -28,7 +28,7 @@ def rank_predictors(
     """
     data, plain = conform(data), Kalman(**options)
     present = plain.settings.predictors
-    if present == "all":
+    if "all" in present:
         raise PostcastError("predictors: all leaves nothing to rank; list some, or none")
     if candidates is None:
         candidates = [name for name in (*predictor_names(data), LATEST) if name not in present]

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from postcast.models.base import Settings
+from postcast.models.regressors import Predictors
 from postcast.options import Duration, parse_duration
 
 Positive = Annotated[float, Field(gt=0)]
@@ -13,7 +14,7 @@ Variance = Annotated[float, Field(ge=0)]
 
 
 class KalmanSettings(Settings):
-    predictors: list[str] | Literal["all"] = Field(default_factory=list)
+    predictors: Predictors = Field(default_factory=list)
     slope: bool = True  #: whether the correction depends on the raw forecast
     transient: bool = True  #: a second bias, which fades at a rate that the likelihood tunes
     transition: float | list[float] | list[list[float]] | None = None  #: A, for one step

@@ -8,10 +8,10 @@ from torch import Tensor
 
 from postcast.errors import PostcastError
 from postcast.models.kalman.filter import embed_diagonal
-from postcast.models.kalman.inputs import BIAS, SLOPE, TRANSIENT
 from postcast.models.kalman.passes import Noise, Record, Runner
 from postcast.models.kalman.prior import shared_slopes
 from postcast.models.kalman.settings import KalmanSettings
+from postcast.models.regressors import BIAS, MEAN, TRANSIENT
 from postcast.training.newton import minimise
 
 DRIFT_FACTORS = (1 / 10, 1 / 30, 1 / 100, 1 / 365, 1 / 1000)
@@ -59,7 +59,9 @@ def _first_guess(past: Record, names: list[str], settings: KalmanSettings) -> No
     free = tuned and settings.observation_variance is None
     slopes = max(1, len(set(names) - {BIAS, TRANSIENT}))
     process = [{BIAS: 1e-3, TRANSIENT: 0.05}.get(name, 1e-4 / slopes) for name in names]
-    initial = [{BIAS: 0.2, TRANSIENT: 0.1}.get(name, 0.01 / slopes) if tuned else 10.0 for name in names]
+    initial = [
+        {BIAS: 0.2, TRANSIENT: 0.1}.get(name, 0.01 / slopes) if tuned else 10.0 for name in names
+    ]
     decay = [0.6 if name == TRANSIENT else 1.0 for name in names]
     if settings.observation_variance:
         observation = torch.full_like(unit, settings.observation_variance)
@@ -87,7 +89,7 @@ class _Coordinates:
     """
 
     def __init__(self, names: list[str], settings: KalmanSettings) -> None:
-        kinds = [name if name in (BIAS, TRANSIENT, SLOPE) else "" for name in names]
+        kinds = [name if name in (BIAS, TRANSIENT, MEAN) else "" for name in names]
         keys = {
             "prior_mean": [kind == BIAS and ("mean", kind) for kind in kinds],
             "initial": [

@@ -1,0 +1,254 @@
+"""The `drn` method (Rasp and Lerch 2018)."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+import torch
+import xarray as xr
+from pydantic import Field
+from torch import Tensor, nn
+
+from postcast.datasets.layout import on_cases
+from postcast.distributions.families import build
+from postcast.distributions.forecast import Forecast, Status
+from postcast.errors import PostcastError
+from postcast.models import regressors
+from postcast.models.base import Model, Portable
+from postcast.models.drn.network import DistributionNetwork
+from postcast.models.emos.family import parameters
+from postcast.models.emos.inputs import YEAR, days_since_2000
+from postcast.models.family_settings import FamilySettings
+from postcast.training.as_of import last_part
+from postcast.training.minibatch import load_weights, seeded, train, weights_of
+from postcast.training.windows import LATE
+
+Count = Annotated[int, Field(ge=1)]
+_BLOCK = 2**15  # cases forecast at a time
+
+
+class DRNSettings(FamilySettings):
+    predictors: regressors.Predictors = Field(default_factory=lambda: ["all"])
+    harmonics: Annotated[int, Field(ge=0, le=12)] | None = None  #: by default 1, given a year
+    loss: Literal["crps", "log"] = "crps"
+    hidden: list[Annotated[int, Field(ge=1, le=4096)]] = Field(default_factory=lambda: [32])
+    embedding: Annotated[int, Field(ge=0, le=256)] = 4
+    networks: Annotated[int, Field(ge=1, le=100)] = 5
+    epochs: Count = 100
+    batch_size: Count | None = None  #: by default a twentieth of the cases, from 64 to 1,024
+    learning_rate: Annotated[float, Field(gt=0)] = 0.005
+    weight_decay: Annotated[float, Field(ge=0)] = 0.1
+    patience: Count = 8
+    validation: Annotated[float, Field(ge=0, lt=1)] = 0.2
+    refit: bool = True  #: train again on the whole period, for the best number of epochs
+
+
+class Calibration(nn.Module):
+    """From unscaled inputs to the family's parameters, averaged over the networks."""
+
+    centre: Tensor
+    scale: Tensor
+    unit: Tensor
+
+    def __init__(self, network: DistributionNetwork, stored: xr.Dataset, family: str) -> None:
+        super().__init__()
+        self.network, self.family = network, family
+        seasons = ((0, 0), (0, 2 * stored.attrs["harmonics"]))
+        for name, neutral in (("centre", 0.0), ("scale", 1.0)):
+            values = np.pad(stored[name].values.T, seasons, constant_values=neutral)
+            self.register_buffer(name, torch.tensor(values))
+        self.register_buffer("unit", torch.tensor(stored.attrs["unit"], dtype=torch.float64))
+
+    def forward(self, features: Tensor, station: Tensor, lead: Tensor) -> tuple[Tensor, ...]:
+        """`features` is (case, feature), and its first column is the ensemble's mean."""
+        scaled = (features - self.centre[lead]) / self.scale[lead]
+        shift, sd, shape = (each.mean(0) for each in self.network(scaled, station, lead))
+        mean = features[:, 0] + self.unit * shift
+        return tuple(parameters(self.family, mean, self.unit * sd, shape).values())
+
+
+class DRN(Model):
+    """One small ensemble of networks for all sites and leads, which embeds both."""
+
+    method = "drn"
+    settings_class = DRNSettings
+    settings: DRNSettings
+
+    @property
+    def adaptive(self) -> bool:
+        return regressors.LATEST in self.settings.predictors
+
+    def _remember(self, past: xr.Dataset) -> xr.Dataset:
+        time = past["time"].values
+        span = regressors.look_back(past, self.settings.delay) + LATE
+        return past[["observation"]].isel(time=time >= time[-1] - span)
+
+    def _fit(self, data: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
+        settings = self.settings
+        names = regressors.resolve([regressors.MEAN, regressors.SD], settings.predictors, data)
+        data = data.sortby("station")
+        known = regressors.reduced(data, names)
+        raw = regressors.gather(known, known, names, settings.delay)
+        if settings.loss == "log":
+            settings.check_possible(raw.observation)
+        stored = regressors.scaling(raw, names, data["lead"].values)
+        design = regressors.design(raw, stored)
+        usable = regressors.usable(raw, design, "drn")
+        harmonics = settings.harmonics
+        if harmonics is None:
+            harmonics = int(np.ptp(days_since_2000(data)[usable.any(-1)]) >= 360)
+        stored = stored.assign(cases=(("lead", "station"), usable.sum(0)))
+        stored = stored.assign_coords(station=data["station"].values)
+        stored.attrs = {"unit": raw.unit, "harmonics": harmonics}
+        time, lead, station = np.nonzero(usable)
+        features = np.concatenate([design[:, usable], _seasons(data, harmonics)[:, time, lead]]).T
+        numbers = (features, raw.mean[usable] / raw.unit, raw.observation[usable] / raw.unit)
+        cases = [
+            torch.as_tensor(values, device=settings.device)
+            for values in (*(n.astype(np.float32) for n in numbers), station + 1, lead)
+        ]
+        early = late = np.ones(len(time), bool)
+        if settings.validation:
+            dated = usable.any(axis=(1, 2))
+            split = last_part(known.isel(time=dated), settings.validation, settings.delay)
+            early, late = (
+                m.values[dated.cumsum()[time] - 1, lead] for m in (split.train, split.test)
+            )
+            if not (early.any() and late.any()):
+                raise PostcastError("drn: too few cases to hold some out; set validation: 0")
+        held_out = [each[late] for each in cases] if settings.validation else None
+        net, epochs = self._train(
+            stored, [each[early] for each in cases], held_out, settings.epochs
+        )
+        if settings.validation and settings.refit:
+            net, _ = self._train(stored, cases, None, epochs)
+        return stored.assign(weights_of(net)).assign_attrs(epochs=epochs)
+
+    def _network(self, stored: xr.Dataset) -> DistributionNetwork:
+        settings = self.settings
+        return DistributionNetwork(
+            stored.sizes["regressor"] + 2 * stored.attrs["harmonics"],
+            stored.sizes["station"],
+            stored.sizes["lead"],
+            settings.hidden,
+            settings.embedding,
+            settings.networks,
+            settings.family,
+        ).to(settings.device)
+
+    def _train(
+        self, stored: xr.Dataset, cases: list[Tensor], held_out: list[Tensor] | None, epochs: int
+    ) -> tuple[DistributionNetwork, int]:
+        settings = self.settings
+        bounds = {n: cases[0].new_tensor(v) for n, v in settings.bounds(stored.unit).items()}
+
+        def loss(
+            features: Tensor, mean: Tensor, y: Tensor, station: Tensor, lead: Tensor
+        ) -> Tensor:
+            shift, sd, shape = net(features, station, lead)
+            given = parameters(settings.family, mean + shift, sd, shape)
+            forecast = build(settings.family, {**given, **bounds})
+            return (forecast.crps(y) if settings.loss == "crps" else forecast.log_score(y)).mean()
+
+        with seeded(settings.seed):
+            net = self._network(stored)
+            course = train(
+                net,
+                loss,
+                cases,
+                held_out,
+                epochs=epochs,
+                batch_size=settings.batch_size
+                or min(max(int(stored["cases"].sum()) // 20, 64), 1024),
+                learning_rate=settings.learning_rate,
+                weight_decay=settings.weight_decay,
+                patience=settings.patience,
+            )
+        return net, max(course.best_epoch, 1)
+
+    @property
+    def module(self) -> Calibration:
+        """A trainable copy of the fitted networks, with the scaling of their inputs."""
+        with seeded(0):
+            net = self._network(self.parameters)
+        load_weights(net, self.parameters)
+        whole = Calibration(net, self.parameters, self.settings.family)
+        return whole.to(self.settings.device, torch.float64).eval()
+
+    def _inputs(self, data: xr.Dataset, past: xr.Dataset | None = None) -> dict[str, Tensor]:
+        """The module's arguments, with the cases in the order time, lead, station."""
+        stored, names = self.parameters, self.parameters["regressor"].values.tolist()
+        raw = regressors.gather(regressors.reduced(data, names), past, names, self.settings.delay)
+        shape, features = raw.mean.shape, raw.regressors
+        lead = regressors.nearest_leads(stored["cases"].sum("station"), data["lead"].values)
+        if regressors.LATEST in names:
+            row = names.index(regressors.LATEST)
+            average = stored["centre"].values[row, lead, None]
+            features[row] = np.where(np.isnan(features[row]), average, features[row])
+        seasons = _seasons(data, stored.attrs["harmonics"])[..., None]
+        features = np.concatenate([features, np.broadcast_to(seasons, (len(seasons), *shape))])
+        return {
+            "features": torch.tensor(features.reshape(len(features), -1).T),
+            "station": torch.tensor(np.broadcast_to(self._stations(data), shape).ravel()),
+            "lead": torch.tensor(np.broadcast_to(lead[:, None], shape).ravel()),
+        }
+
+    def _stations(self, data: xr.Dataset) -> np.ndarray:
+        """Each station's row of the embedding, or 0 if it had no training case."""
+        stored = self.parameters
+        found = stored.indexes["station"].get_indexer(data.indexes["station"])
+        return (found + 1) * (stored["cases"].values.sum(0)[found] > 0)
+
+    def _outputs(self) -> tuple[str, ...]:
+        return tuple(parameters(self.settings.family, torch.ones(()), torch.ones(())))
+
+    @torch.no_grad()
+    def _predict(self, data: xr.Dataset, past: xr.Dataset | None) -> Forecast:
+        settings, module = self.settings, self.module
+        blocks = zip(
+            *(each.split(_BLOCK) for each in self._inputs(data, past).values()), strict=True
+        )
+        parts = [module(*(each.to(settings.device) for each in block)) for block in blocks]
+        shape = [data.sizes[dim] for dim in ("time", "lead", "station")]
+        given = {
+            name: on_cases(torch.cat(each).reshape(shape).cpu().numpy(), data)
+            for name, each in zip(self._outputs(), zip(*parts, strict=True), strict=True)
+        }
+        trained = self.parameters["cases"].sum("station").reindex(lead=data["lead"].values) > 0
+        own = trained.values[:, None] & (self._stations(data) > 0)
+        status = xr.DataArray(np.where(own, Status.OK, Status.POOLED), dims=("lead", "station"))
+        return Forecast.parametric(settings.family, **given, **settings.bounds()).with_status(
+            status
+        )
+
+    def portable(self) -> Portable | None:
+        if self.adaptive:
+            return None  # the latest observation does not come with the forecast
+        stored = self.parameters
+        cycles = range(1, stored.attrs["harmonics"] + 1)
+        seasons = [f"{f}({n}·2π·days/{YEAR})" for n in cycles for f in ("sin", "cos")]
+        bounds = "".join(f", {n} bound {v:g}" for n, v in self.settings.bounds().items())
+        return Portable(
+            self.module.cpu(),
+            self._inputs,
+            self._outputs(),
+            f"One row a case. features: {', '.join([*stored['regressor'].values, *seasons])}"
+            f"{', with days from 2000-01-01 to the valid time' if seasons else ''}. station: its "
+            "place among the sorted training stations, from 1, or 0 for any other. lead: its place "
+            "among the training leads, from 0. Outputs are the parameters of a "
+            f"{self.settings.family} distribution{bounds}.",
+        )
+
+    def notes(self) -> list[str]:
+        notes, stored = [], self.parameters
+        if self.settings.validation and stored.attrs["epochs"] == self.settings.epochs:
+            notes.append("The held-out score was still falling at the last epoch; raise epochs.")
+        if empty := int((stored["cases"].sum("lead") == 0).sum()):
+            notes.append(f"{empty:,} sites have no training case and are forecast as unknown ones.")
+        return notes
+
+
+def _seasons(data: xr.Dataset, harmonics: int) -> np.ndarray:
+    """(2·harmonics, time, lead) sines and cosines of the valid time's place in the year."""
+    angle = 2 * np.pi / YEAR * days_since_2000(data)
+    waves = [f(n * angle) for n in range(1, harmonics + 1) for f in (np.sin, np.cos)]
+    return np.reshape(waves, (len(waves), *angle.shape))
