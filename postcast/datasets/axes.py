@@ -32,6 +32,8 @@ _AXES = {
     "station": ("timeseries_id", "station station_id stations stid site location node wmo_id"),
     "elevation": ("surface_altitude", "elevation alt altitude elev station_altitude"),
 }
+#: Marks stations that are only the numbered points of a grid, and so are matched by position.
+GRID_POINTS = {"grid_points": 1}
 _GRIB_LEFTOVERS = ("surface", "meanSea", "entireAtmosphere", "expver", "heightAboveGround")
 
 
@@ -60,7 +62,9 @@ def standard_axes(data: xr.Dataset, name: str, chunks: Any = None) -> xr.Dataset
         )
         stored = {d: n for v in data.data_vars.values() for d, n in _stored_chunks(v).items()}
         data = data.chunk(sizes if isinstance(sizes, str) else {**stored, **sizes})
-    data = _by_issue_time(data, name)
+    if "issued" in data.coords:
+        data = _by_issue_time(data, name)
+        data["time"].attrs["standard_name"] = "forecast_reference_time"
     return data.expand_dims("time") if "time" in data.coords and not data["time"].ndim else data
 
 
@@ -135,10 +139,14 @@ def _decoded(data: xr.Dataset, name: str) -> xr.Dataset:
         ids = [_as_id(label) for label in data["station"].values.ravel().tolist()]
         labels["station"] = (
             data["station"].dims,
-            np.array(ids, object).reshape(data["station"].shape),
+            np.array(ids, str).reshape(data["station"].shape),
         )
     elif "station" in data.dims:
-        labels["station"] = np.arange(data.sizes["station"]).astype(str).astype(object)
+        labels["station"] = (
+            "station",
+            np.arange(data.sizes["station"]).astype(str),
+            GRID_POINTS if "lat" in data.coords else {},
+        )
     if "level" in data.variables and data["level"].attrs.get("units") == "Pa":
         labels["level"] = (data["level"].dims, data["level"].values / 100, {"units": "hPa"})
     return data.assign_coords(labels)
@@ -165,8 +173,6 @@ def _leads(lead: xr.DataArray, name: str) -> np.ndarray:
 
 def _by_issue_time(data: xr.Dataset, name: str) -> xr.Dataset:
     """Make `time` the issue time, in a file that states when its forecasts were issued."""
-    if "issued" not in data.coords:
-        return data
     if "time" not in data.dims:
         if "time" in data.coords and "lead" not in data.coords:
             data = data.assign_coords(lead=data["time"].variable - data["issued"].variable)

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from postcast.datasets.fields import FieldSource
+from postcast.datasets.series import Aggregation, Embedding
 from postcast.datasets.sources import Durations, ForecastSource, ObservationSource, resolve_paths
 from postcast.datasets.tables.format import Numbers, Text, Texts
 from postcast.datasets.yaml_files import load_yaml
@@ -58,10 +59,12 @@ class Experiment(Options):
     forecasts: ForecastSource | None = None
     observations: ObservationSource | None = None
     fields: FieldSource | None = None
-    leads: Durations = ()  #: keep only these
+    leads: Durations = ()  #: those to keep; for data without leads, those to forecast
     stations: Texts = ()  #: keep only these ids or patterns
     transform: Literal["sqrt"] | None = None
     drop_zero_spread: bool = False
+    aggregate: Aggregation | None = None
+    embedding: Embedding | None = None
     chunks: dict[str, int | Literal["auto"]] | Literal["auto"] | None = None
     test_from: Annotated[datetime, BeforeValidator(_start)] | None = None
     #: The last instant of training. A date alone stands for the end of that day.
@@ -78,8 +81,15 @@ class Experiment(Options):
     @classmethod
     def _empty_keys_are_absent(cls, values: Any) -> Any:
         if isinstance(values, Mapping):
-            return {key: value for key, value in values.items() if value is not None}
+            values = {key: value for key, value in values.items() if value is not None}
+            if "lead" in values and "leads" not in values:
+                values["leads"] = values.pop("lead")
         return values
+
+    @field_validator("aggregate", mode="before")
+    @classmethod
+    def _a_period_alone(cls, value: Any) -> Any:
+        return {"period": value} if isinstance(value, str | timedelta) else value
 
     @field_validator("models", mode="before")
     @classmethod
@@ -121,6 +131,9 @@ class Experiment(Options):
             for key in SECTIONS
             if (source := getattr(self, key)) is not None
         }
+        if self.fields and (other := self.fields.other_model):
+            other = other.model_copy(update={"path": resolve_paths(other.path, folder)})
+            moved["fields"] = moved["fields"].model_copy(update={"other_model": other})
         return self.model_copy(update=moved)
 
 

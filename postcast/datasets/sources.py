@@ -12,6 +12,9 @@ from postcast.datasets.tables.format import TableFormat, Text, Texts, listed
 from postcast.errors import PostcastError, suggest
 from postcast.options import Duration, format_duration, parse_duration
 
+ONLY_SITE = "site"  #: the id of a file's one station, where it states none
+_RESERVED = ("time", "lead", "station", "member", "lat", "lon", "observation", "forecast")
+
 
 def _as_paths(value: Any) -> Any:
     return [os.fspath(item) if isinstance(item, os.PathLike) else item for item in listed(value)]
@@ -105,10 +108,19 @@ class ObservationSource(Source):
         return {"value": values} if isinstance(values, str) else values
 
 
+def predictor_variable(name: str, file: str) -> str:
+    """The variable that holds a predictor: its own name, if NetCDF and the data model allow it."""
+    if name in _RESERVED:
+        raise PostcastError(f"{file}: a predictor cannot be called {name!r}; rename or remove it")
+    return name.replace("/", "_")
+
+
 def resolve_paths(paths: Any, folder: Path) -> tuple[str, ...]:
     """Paths and patterns with `~` and `${VAR}` expanded, taken from `folder` where relative."""
     resolved = []
     for text in _as_paths(paths):
+        if not isinstance(text, str):
+            raise PostcastError(f"{text!r} is no path; write a file name, a pattern or a list")
         if "://" in text:
             raise PostcastError(f"{text}: only local files are read; download it first")
         path = Path(os.path.expanduser(os.path.expandvars(text)))  # noqa: PTH111

@@ -121,7 +121,9 @@ def _regular(content: bytes, start: int, delimiter: str, width: int) -> list[pa.
         columns = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(content).slice(start)),
             pyarrow.csv.ReadOptions(column_names=names, block_size=2**22),
-            pyarrow.csv.ParseOptions("\x1f" if spaced else delimiter, newlines_in_values=quoted),
+            pyarrow.csv.ParseOptions(
+                delimiter="\x1f" if spaced else delimiter, newlines_in_values=quoted
+            ),
             pyarrow.csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()),
                 null_values=[""],

@@ -104,19 +104,19 @@ class Table:
         return {_bare(column): column for column in reversed(self.columns)}
 
     def match(self, patterns: Iterable[str]) -> list[str]:
-        """The columns that names or shell patterns select, each once."""
-        selected: list[str] = []
+        """The columns that names or shell patterns select, each once. A name keeps its spelling."""
+        selected: dict[str, str] = {}
         for pattern in patterns:
             if pattern in self or not re.search(r"[*?\[]", pattern):
-                selected.append(self.find(pattern))
+                selected[self.find(pattern)] = pattern
             elif found := [c for c in self.columns if fnmatchcase(c, pattern)] or [
                 c for c in self.columns if fnmatchcase(_folded(c), _folded(pattern))
             ]:
-                selected += found
+                selected.update({c: selected.get(c, c) for c in found})
             else:
                 hint = suggest(pattern, self.columns)
                 raise PostcastError(f"{self.name}: no column matches {pattern!r}; {hint}")
-        return list(dict.fromkeys(selected))
+        return list(selected.values())
 
     def place(self, row: int) -> str:
         """Where a row is in the file, for messages: "line 12"."""

@@ -1,0 +1,34 @@
+"""The column names in common use, likeliest first. Case and punctuation do not count."""
+
+VALID_TIME = (
+    *("valid_time", "valid_date", "valid", "vdate", "verification_time", "target_time"),
+    *("valid_datetime", "obs_time"),
+)
+ISSUE_TIME = (
+    *("issue_time", "issue_date", "issued", "init_time", "init_date", "init", "fcdate", "idate"),
+    *("forecast_reference_time", "reference_time", "reftime", "base_time", "run_time", "run"),
+)
+#: Names that do not say which of the two they are.
+TIME = (
+    *("datetime", "timestamp", "date", "dates", "time", "time_utc", "datum", "fecha", "yyyymmdd"),
+    *("unixtime", "mess_datum", "zeit"),
+)
+CLOCK = ("time", "hour", "hh", "uhrzeit", "hora")
+DATE_PARTS = (("year", "yyyy", "yy"), ("month", "mo"), ("day", "dd"), ("hour", "hh"), ("minute",))
+LEAD = (
+    *("lead", "lead_time", "lt", "step", "forecast_period", "forecast_hour", "fhour", "horizon"),
+    *("lead_hours", "lead_h", "lead_time_hours", "lead_days", "lead_minutes"),
+)
+STATION = (
+    *("station", "station_id", "stations_id", "sid", "staid", "stid", "stn", "site", "site_id"),
+    *("location", "location_id", "wmo", "wmo_id", "icao", "station_name", "estacion"),
+)
+MEMBER = ("member", "ensemble_member", "realization", "number", "mbr", "ens")
+LAT = ("lat", "latitude", "station_lat", "breite")
+LON = ("lon", "longitude", "long", "lng", "station_lon", "laenge")
+ELEVATION = ("elevation", "elev", "altitude", "alt", "station_elevation", "station_height")
+OBSERVATION = (
+    *("obs", "observation", "observations", "observed", "measured", "measurement", "truth"),
+    "actual",
+)
+FORECAST = ("forecast", "fcst", "fc", "prediction", "predicted", "model", "value")
