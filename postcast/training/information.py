@@ -13,6 +13,7 @@ from scipy import special
 
 from postcast.datasets.sites import as_stations
 from postcast.errors import PostcastError
+from postcast.training.discretise import discretise, find_edges
 
 _BLOCK = 2**22  # joint counts held at a time
 
@@ -39,24 +40,6 @@ def _normalised(counts: Any, dim: Any) -> Any:
         raise PostcastError("a probability is negative; give probabilities or counts")
     with np.errstate(invalid="ignore"):
         return counts / _sum(counts, dim, keepdims=True)
-
-
-def discretise(values: np.ndarray, bins: int | Sequence[float]) -> np.ndarray:
-    """The bin of each of `values` (time, station), or −1 where it is missing.
-
-    `bins` are edges, or a number of equally likely bins for each station. A value equal to a
-    given edge goes in the upper bin.
-    """
-    present = np.isfinite(values)
-    if isinstance(bins, int):
-        if bins < 2:
-            raise PostcastError(f"{bins} bins tell nothing apart; ask for two or more")
-        ranks = (np.arange(1, bins)[:, None] * present.sum(axis=0) - 1) // bins
-        # Ties stay below a quantile, so that dry days keep a bin of their own.
-        codes = sum(values > edge for edge in np.take_along_axis(np.sort(values, 0), ranks, 0))
-    else:
-        codes = np.digitize(values, np.unique(bins))
-    return np.where(present, codes, -1)
 
 
 def pairwise_information(codes: np.ndarray, base: float = 2) -> np.ndarray:
@@ -99,9 +82,13 @@ def mutual_information(
     given: xr.DataArray | None = None,
     base: float = 2,
 ) -> xr.DataArray:
-    """I(X; Y) on (station, other), over the times at which `given` is true."""
-    values, stations = _station_series(series, given)
-    return _on_pairs(pairwise_information(discretise(values, bins), base), stations, "information")
+    """I(X; Y) on (station, other), over the times at which `given` is true.
+
+    `bins` are edges, or a number of equally likely bins for each station.
+    """
+    values, stations = station_series(series, given)
+    codes = discretise(values, find_edges(values, bins))
+    return _on_pairs(pairwise_information(codes, base), stations, "information")
 
 
 def correlation(series: xr.DataArray, given: xr.DataArray | None = None) -> xr.DataArray:
@@ -109,7 +96,7 @@ def correlation(series: xr.DataArray, given: xr.DataArray | None = None) -> xr.D
 
     `correlation(rain, given=rain.sel(station="Palencia") > 10)` is a conditional correlation.
     """
-    values, stations = _station_series(series, given)
+    values, stations = station_series(series, given)
     return _on_pairs(pairwise_correlation(values), stations, "correlation")
 
 
@@ -123,7 +110,10 @@ def _holds(given: xr.DataArray, like: xr.DataArray) -> xr.DataArray:
     return given.reindex(time=like["time"], fill_value=False)
 
 
-def _station_series(series: xr.DataArray, given: xr.DataArray | None) -> tuple[np.ndarray, Any]:
+def station_series(
+    series: xr.DataArray, given: xr.DataArray | None = None
+) -> tuple[np.ndarray, Any]:
+    """The values on (time, station) at the times when `given` is true, and the stations."""
     series = as_stations(series)
     if series.sizes.get("lead") == 1:
         series = series.isel(lead=0, drop=True)

@@ -15,6 +15,7 @@ from pydantic import Field
 
 from postcast.datasets.layout import CASE, case_array, on_cases, units_of
 from postcast.datasets.series import time_of_year
+from postcast.datasets.sites import as_sites, as_stations
 from postcast.distributions.families import parameter_dims
 from postcast.distributions.forecast import Forecast, Status
 from postcast.errors import PostcastError
@@ -92,6 +93,18 @@ class PatternModel(Model):
         wanted = leads[0] if lead is None else pd.Timedelta(lead).to_timedelta64()
         return self.parameters.isel(lead=abs(leads - wanted).argmin())
 
+    def member_means(self, data: xr.Dataset) -> xr.DataArray:
+        """The mean of each member's own forecast, on (time, lead, site, member)."""
+        sites = self._with_sites(data)
+        data = as_stations(sites)
+        scores = self.scores(data)
+        # A loop, since all members' distributions at once would not fit in memory.
+        each = [self._forecast(one, data).mean() for one in np.split(scores, scores.shape[2], 2)]
+        means = as_sites(xr.concat(each, "member").to_dataset(), sites)["mean"]
+        labels = data["member"].values if len(each) > 1 else [0]
+        attrs = {"units": self.training.units} if self.training.units else {}
+        return means.transpose(..., "member").assign_coords(member=labels).assign_attrs(attrs)
+
     def notes(self) -> list[str]:
         fitted, asked, notes = self.parameters, self.settings.components, []
         if isinstance(asked, int) and asked > fitted.sizes["component"]:
@@ -141,7 +154,10 @@ class PatternModel(Model):
         return xr.merge([pattern.parameters, shared, fitted], combine_attrs="no_conflicts")
 
     def _predict(self, data: xr.Dataset, past: xr.Dataset | None) -> Forecast:
-        scores, season = self.scores(data), time_of_year(data)
+        return self._forecast(self.scores(data), data)
+
+    def _forecast(self, scores: np.ndarray, data: xr.Dataset) -> Forecast:
+        season = time_of_year(data)
         columns = self.parameters.indexes["station"].get_indexer(data.indexes["station"])
         if (columns < 0).all():
             raise PostcastError(

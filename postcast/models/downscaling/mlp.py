@@ -22,21 +22,20 @@ _ACTIVATIONS = {
     "tanh": torch.tanh,
     "sigmoid": torch.sigmoid,
 }
-_TRAINING = {"epochs", "batch_size", "learning_rate", "weight_decay", "patience"}
+_TRAINING = {"epochs", "batch_size", "learning_rate", "patience"}
 
 
 class MLPSettings(DownscalingSettings):
     #: `auto` is `bernoulli-gamma` for an amount such as rain, and `normal` otherwise.
     family: Literal["auto", "point", "event", "normal", "bernoulli-gamma"] = "auto"
     thresholds: Numbers | None = None  #: of the `event` family; default: the experiment's
-    hidden: list[Annotated[int, Field(ge=1, le=10_000)]] = [64]  # noqa: RUF012
+    hidden: list[Annotated[int, Field(ge=1, le=10_000)]] = [64, 64]  # noqa: RUF012
     activation: Literal["silu", "relu", "tanh", "sigmoid"] = "silu"
-    dropout: Annotated[float, Field(ge=0, lt=1)] = 0.0
     networks: Annotated[int, Field(ge=1, le=100)] = 5  #: trained side by side and averaged
     epochs: Annotated[int, Field(ge=1)] = 200
     batch_size: Annotated[int, Field(ge=1)] = 128
     learning_rate: Annotated[float, Field(gt=0)] = 0.01
-    weight_decay: Annotated[float, Field(ge=0)] = 0.1
+    weight_decay: Annotated[float, Field(ge=0)] | None = None  #: default: 500/cases, at most 0.5
     patience: Annotated[int, Field(ge=1)] = 10
     validation: Annotated[float, Field(ge=0, lt=1)] = 0.2  #: 0 trains for all the epochs
 
@@ -50,7 +49,6 @@ class Perceptrons(nn.Module):
         super().__init__()
         self.register_buffer("spread", spread)
         self.head, self.activation = head, _ACTIVATIONS[settings.activation]
-        self.dropout = nn.Dropout(settings.dropout)
         sizes = [len(spread), *settings.hidden, head.climate.shape[1] * head.outputs]
         shapes = [(settings.networks, *pair) for pair in pairwise(sizes)]
         self.weights = nn.ParameterList(torch.zeros(shape) for shape in shapes)
@@ -66,7 +64,7 @@ class Perceptrons(nn.Module):
         """(network, case, station, output)."""
         x = scores / self.spread
         for i, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
-            x = (self.dropout(self.activation(x)) if i else x) @ weight + bias
+            x = (self.activation(x) if i else x) @ weight + bias
         return x.unflatten(-1, (self.head.climate.shape[1], self.head.outputs))
 
     def forward(self, scores: Tensor) -> tuple[Tensor, ...]:
@@ -103,6 +101,8 @@ class MLP(NetworkModel):
             head.thresholds = events
             validation = (*rows, held) if held.any() else None
             options = settings.model_dump(include=_TRAINING)
+            decay = settings.weight_decay
+            options["weight_decay"] = min(0.5, 500 / len(x)) if decay is None else decay
             course = train(network, loss, (*rows, ~held), validation, **options)
         losses = {"training_loss": course.training, "validation_loss": course.validation}
         fitted = weights_of(network.double()).assign_coords(

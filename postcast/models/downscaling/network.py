@@ -53,12 +53,17 @@ class NetworkModel(PatternModel):
             }
 
         description = (
-            f"Each row of `fields` is one case and member: {', '.join(pattern.variables)} in this "
-            "order, each flattened on the training grid and in the training units. The outputs "
-            f"have a column for each training site, for the family {self.parameters.attrs['family']}."
+            "A row of `fields` is one case and member: the `point` values in the training units. "
+            "Each output has a column for each `station`, and is a parameter of the family "
+            f"{self.parameters.attrs['family']}."
         )
         module = _FromFields(*pattern.affine(), hours, networks).eval()
-        return Portable(module, inputs, self._outputs, description)
+        example = {"fields": module.mean.repeat(2, 1), "lead_hours": module.hours[:1].repeat(2)}
+        labels = {
+            "point": pattern.point_names(),
+            "station": self.parameters["station"].values.tolist(),
+        }
+        return Portable(module, inputs, self._outputs, description, example, labels)
 
 
 class _FromFields(nn.Module):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from itertools import product
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -111,6 +112,14 @@ class Pattern:
         """`mean` and `matrix`, such that scores = (values − mean) @ matrix."""
         matrix = (self._flat("eof") * self._weight() / self._flat("scale")).T
         return np.nan_to_num(self._flat("mean")), np.nan_to_num(matrix)
+
+    def point_names(self) -> list[str]:
+        """A name for each of `values`, such as `psl field_lat=40.0 field_lon=-5.0`."""
+        return [
+            " ".join([name, *(f"{d}={v}" for d, v in zip(point.dims, place, strict=True))])
+            for name, point in zip(self.variables, self._parts("mean"), strict=True)
+            for place in product(*(point[dim].values for dim in point.dims))
+        ]
 
     def values(self, data: xr.Dataset, convert: bool = True) -> np.ndarray:
         """(time, lead, member, point): the fields on the training grid, in its units."""
