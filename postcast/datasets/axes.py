@@ -25,7 +25,8 @@ _AXES = {
     "member": ("realization", "member number realization ensemble_member ensemble ens members"),
     "level": (
         "air_pressure",
-        "level isobaricinhpa pressure_level plev lev levels isobaric isobaricinpa heightaboveground",
+        "level isobaricinhpa pressure_level plev lev levels isobaric isobaricinpa "
+        "heightaboveground",
     ),
     "lat": ("latitude", "lat latitude lats nav_lat xlat"),
     "lon": ("longitude", "lon longitude lons long nav_lon xlong"),
@@ -99,8 +100,8 @@ def _recognise(data: xr.Dataset) -> dict[str, str]:
             ranked.append((not (by_attrs and axis == "station"), name not in data.dims, name))
         if ranked:
             found[axis] = min(ranked, key=lambda rank: rank[:2])[2]
-    if "issued" in found and "lead" in found and _independent(data, found["issued"], found["lead"]):
-        found.pop("time", None) if found.get("time") not in data.dims else None
+    if {"issued", "lead"} <= found.keys() and found.get("time") not in data.dims:
+        found.pop("time", None)  # it only repeats their sum
     if not {"lat", "lon"} & set(found):
         for axis, name, limit in (("lat", "y", 90), ("lon", "x", 360)):
             units = str(data[name].attrs.get("units", "")) if name in data.coords else "m"
@@ -108,9 +109,8 @@ def _recognise(data: xr.Dataset) -> dict[str, str]:
                 not units and not data[name].ndim and abs(data[name]) <= limit
             ):
                 found[axis] = name
-    if found.get("station") not in (None, "station") and "station" in data.dims:
-        if "station" in data.coords:
-            found["station"] = "station"
+    if "station" in data.indexes:
+        found["station"] = "station"
     return found
 
 
@@ -120,10 +120,6 @@ def _may_be_axis(axis: str, values: xr.DataArray, data: xr.Dataset) -> bool:
         return values.dtype.kind in "MO"
     in_time = any(dim in data.coords and data[dim].dtype.kind == "M" for dim in values.dims)
     return axis in ("lat", "lon") or (axis != "level" and not in_time and values.ndim < 2)
-
-
-def _independent(data: xr.Dataset, first: str, second: str) -> bool:
-    return not set(data[first].dims) & set(data[second].dims)
 
 
 def _decoded(data: xr.Dataset, name: str) -> xr.Dataset:

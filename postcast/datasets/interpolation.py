@@ -13,7 +13,7 @@ _SAME = 1e-4  # degrees; coordinates stored in single precision differ by less
 
 
 @dataclass(frozen=True)
-class _Bracket:
+class Bracket:
     """Along one axis, the grid lines on either side of each point."""
 
     below: xr.Variable
@@ -34,7 +34,7 @@ def interpolate(data: xr.Dataset, sites: xr.Dataset, nearest: bool, file: str) -
     places = {axis: sites[axis].variable for axis in ("lat", "lon")}
     if site_dims(data) == ("station",):
         return _nearest_point(data, sites, file)
-    lat, lon = (_bracket(data[axis].values, places[axis], axis == "lon") for axis in places)
+    lat, lon = (bracket(data[axis].values, places[axis], axis == "lon") for axis in places)
     outside = np.isnan((lat.share + lon.share).values)
     _report(outside, file, f"lat {_extent(data['lat'])} and lon {_extent(data['lon'])}")
     variables = {}
@@ -58,7 +58,8 @@ def _report(outside: np.ndarray, file: str, extent: str) -> None:
         note(file, f"no values for {sites} outside the grid or without a position", warn=True)
 
 
-def _bracket(lines: np.ndarray, points: xr.Variable, circular: bool) -> _Bracket:
+def bracket(lines: np.ndarray, points: xr.Variable, circular: bool, reach: float = 0.5) -> Bracket:
+    """Locate `points`. One up to `reach` grid steps outside takes the edge's line."""
     lines, at = lines.astype(float), points.values.astype(float)
     if circular:  # cut the circle in the middle of the grid's widest gap
         ring = np.sort(lines % 360)
@@ -72,21 +73,21 @@ def _bracket(lines: np.ndarray, points: xr.Variable, circular: bool) -> _Bracket
             np.r_[nodes[-1] - 360, nodes, nodes[0] + 360],
             order[[-1, *range(len(order)), 0]],
         )
-    inside = np.maximum(nodes[0] - at, at - nodes[-1]) <= step / 2 + _SAME
+    inside = np.maximum(nodes[0] - at, at - nodes[-1]) <= reach * step + _SAME
     position = np.interp(np.where(inside, at, nodes[0]), nodes, np.arange(len(nodes)))
     on_line = np.abs(position - np.rint(position)) * step < _SAME
     position = np.where(on_line, np.rint(position), position)
     below, above = np.floor(position).astype(int), np.ceil(position).astype(int)
     parts = (order[below], order[above], np.where(inside, position - below, np.nan))
-    return _Bracket(*(xr.Variable(points.dims, part) for part in parts))
+    return Bracket(*(xr.Variable(points.dims, part) for part in parts))
 
 
-def _blend(grid: xr.Variable, lat: _Bracket, lon: _Bracket, nearest: bool) -> xr.Variable:
-    def sides(bracket: _Bracket) -> list[tuple[xr.Variable, xr.Variable]]:
-        share = bracket.share.astype(grid.dtype if grid.dtype.kind == "f" else float)
+def _blend(grid: xr.Variable, lat: Bracket, lon: Bracket, nearest: bool) -> xr.Variable:
+    def sides(axis: Bracket) -> list[tuple[xr.Variable, xr.Variable]]:
+        share = axis.share.astype(grid.dtype if grid.dtype.kind == "f" else float)
         if nearest or not (share > 0).any():
-            return [(bracket.below.where(~(share > 0.5), bracket.above), share * 0 + 1)]
-        return [(bracket.below, 1 - share), (bracket.above, share)]
+            return [(axis.below.where(~(share > 0.5), axis.above), share * 0 + 1)]
+        return [(axis.below, 1 - share), (axis.above, share)]
 
     corners = [
         (grid.isel(lat=row, lon=column), north * east)

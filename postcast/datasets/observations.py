@@ -20,7 +20,7 @@ from postcast.errors import PostcastError, suggest
 
 
 def read_station_series(path: Any, variable: str | None = None, **keys: Any) -> xr.DataArray:
-    """One variable on (time, station) from any station format. `keys` are those of `observations:`."""
+    """One variable on (time, station) from any format, with the keys of `observations:`."""
     given = {"path": path, **({"value": variable} if variable else {}), **keys}
     series = read_observations(ObservationSource.parse(given, "observations"))
     return series.load().rename(variable or "observation")

@@ -36,10 +36,10 @@ def in_one_unit(data: xr.Dataset, file: str, units: str | None = None) -> xr.Dat
     return data
 
 
-def flag_kelvin(data: xr.Dataset, file: str) -> None:
-    """Warn where forecasts and observations lie about 273 apart."""
+def kelvin_mismatch(data: xr.Dataset) -> tuple[str, str] | None:
+    """The likely units of forecasts and observations, where they lie about 273 apart."""
     if "observation" not in data or not has_forecast(data):
-        return
+        return None
     forecast = data["forecast" if "forecast" in data else "forecast_mean"]
     pair = xr.Dataset({"forecast": forecast, "observation": data["observation"]})
     if pair.chunks:  # one block, so that the data stay unread
@@ -51,12 +51,16 @@ def flag_kelvin(data: xr.Dataset, file: str) -> None:
     errors = (pair["forecast"] - pair["observation"]).values
     errors = errors[np.isfinite(errors)]
     if len(errors) and np.mean(np.abs(np.abs(errors) - _ZERO_CELSIUS) < 25) > 0.8:
-        ours, theirs = ("K", "degC") if np.median(errors) > 0 else ("degC", "K")
+        return ("K", "degC") if np.median(errors) > 0 else ("degC", "K")
+    return None
+
+
+def flag_kelvin(data: xr.Dataset, file: str) -> None:
+    if units := kelvin_mismatch(data):
         note(
             file,
-            f"forecasts and observations lie {abs(np.median(errors)):.0f} apart, as kelvin and "
-            f"Celsius do; write `units: {ours}` under forecasts and `units: {theirs}` under "
-            "observations",
+            "forecasts and observations lie about 273 apart, as kelvin and Celsius do; write "
+            f"`units: {units[0]}` under forecasts and `units: {units[1]}` under observations",
             warn=True,
         )
 

@@ -49,14 +49,22 @@ def _series(name: Path, station: object, time: object, values: object, units: st
     return Table.from_frame(str(name), frame, TableFormat())
 
 
-def read_ghcn(path: Path, source: ObservationSource) -> Table:
-    """One element of a `.dly` file. Values that failed a quality check count as missing."""
+def _ghcn_records(path: Path) -> np.ndarray:
     lines = as_utf8(read_bytes(path), str(path)).split(b"\n")
     for number, line in enumerate(lines, 1):
         if line.strip() and not (_GHCN_LINE.match(line) and 266 <= len(line.rstrip()) <= 269):
             raise PostcastError(f"{path}: line {number} is no GHCN-Daily record; download it again")
     padded = b"".join(line.rstrip().ljust(_GHCN.itemsize) for line in lines if line.strip())
-    records = np.frombuffer(padded, _GHCN)
+    return np.frombuffer(padded, _GHCN)
+
+
+def ghcn_elements(path: Path) -> list[str]:
+    return list(dict.fromkeys(_ghcn_records(path)["element"].astype(str).tolist()))
+
+
+def read_ghcn(path: Path, source: ObservationSource) -> Table:
+    """One element of a `.dly` file. Values that failed a quality check count as missing."""
+    records = _ghcn_records(path)
     elements = np.unique(records["element"]).astype(str)
     if (element := (source.name or "").upper()) not in elements:
         problem = f"no element {element!r}" if element else "name the element with `value`"

@@ -27,9 +27,15 @@ _MARKS = (
 _OTHER_SCRIPT = re.compile(rb"[\xc0-\xff]{4}")  # Western words never have four accents in a row
 
 
-def read_text(path: PathLike, encoding: str | None = None) -> str:
-    """The file's text, with `\\n` line ends and without a byte-order mark."""
-    return as_utf8(read_bytes(path), str(path), encoding).decode()
+def read_text(path: PathLike, encoding: str | None = None, stray_nul: bool = False) -> str:
+    """The file's text, with `\\n` line ends and without a byte-order mark.
+
+    `stray_nul` reads a few NUL bytes as spaces, for bulletins; in a table they mean damage.
+    """
+    content = read_bytes(path)
+    if stray_nul and content.count(0) < len(content) / 50 and _marked_encoding(content) is None:
+        content = content.replace(b"\x00", b" ")
+    return as_utf8(content, str(path), encoding).decode()
 
 
 def read_bytes(path: PathLike, limit: int = MAX_BYTES) -> bytes:
@@ -87,7 +93,7 @@ def _read_at_most(file: IO[bytes], limit: int, path: PathLike) -> bytes:
 
 def as_utf8(content: bytes, name: str, encoding: str | None = None) -> bytes:
     """Text in any encoding as UTF-8 with `\\n` line ends. A guessed code page is announced."""
-    if marked := next((codec for mark, codec in _MARKS if content.startswith(mark)), None):
+    if marked := _marked_encoding(content):
         encoding = marked
     elif content.startswith(codecs.BOM_UTF8):
         encoding = None
@@ -114,6 +120,10 @@ def as_utf8(content: bytes, name: str, encoding: str | None = None) -> bytes:
     if content.startswith(b"```"):  # copied from a page with its code fence
         content = re.sub(rb"(?m)^```\w* *$", b"", content)
     return content
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    return next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
 
 
 def _unmarked_encoding(content: bytes, name: str) -> str | None:

@@ -13,7 +13,7 @@ from postcast.files import PathLike
 MAX_BYTES = 2**21
 MAX_DEPTH = 40
 MAX_VALUES = 200_000  # with every alias written out
-_VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}]*))?\}")
+_VARIABLE = re.compile(r"\$\$\{|\$\{(\w+)(?::-([^}]*))?\}")
 _TAG = "tag:yaml.org,2002:"
 _REPLACED = {_TAG + name for name in ("int", "float", "bool", "timestamp", "value")}
 _PLAIN_VALUES = {
@@ -56,7 +56,10 @@ def _problem(message: str, mark: Any) -> _Problem:
 
 def load_yaml(path: PathLike) -> Any:
     """The one document in a YAML or JSON file. `${VAR}` and `${VAR:-default}` expand in values."""
-    text = as_utf8(read_bytes(path, MAX_BYTES), str(path)).decode()
+    return parse_yaml(as_utf8(read_bytes(path, MAX_BYTES), str(path)).decode(), path)
+
+
+def parse_yaml(text: str, path: PathLike) -> Any:
     # Editors indent with tabs, and web pages with no-break spaces; YAML allows neither.
     text = re.sub(r"(?m)^[ \t]+", lambda m: m[0].expandtabs(8), text.replace("\xa0", " "))
     text = re.sub(r"(?m)(?<=[:,-])\t+|[ \t]+(?=#|$)", lambda m: m[0].replace("\t", " "), text)
@@ -124,6 +127,8 @@ def _check_keys(mapping: yaml.MappingNode) -> None:
 
 def _expand(node: Any) -> None:
     def value_of(match: re.Match[str]) -> str:
+        if match[0] == "$${":  # the way to write ${ itself
+            return "${"
         if (value := os.environ.get(match[1]) or match[2]) is None:
             message = f"the environment variable {match[1]} is not set; set it or write its value"
             raise _problem(message, node.start_mark)

@@ -75,7 +75,7 @@ def parse_numbers(
         marks = decimal_marks(plain)
         if not marks:
             marks = marks_elsewhere() or ({"."} if "." in example else set())
-            # A column of its own habits, such as 52.135 among decimal commas, must not become 52135.
+            # A latitude of 52.135 among decimal commas must not become 52135.
             marks = set() if marks == {","} and "." in example else marks
             marks = {"."} if len(marks) == 2 and "." in example else marks
         if len(marks) != 1:

@@ -1,0 +1,104 @@
+"""`postcast inspect`: what a file holds, and a first experiment file for it."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from postcast.cli.output import JsonFlag, columns, emit
+
+_DEFAULT = Path("experiment.yaml")
+
+
+def register(app: typer.Typer) -> None:
+    app.command("inspect")(inspect)
+
+
+def inspect(
+    file: Annotated[str, typer.Argument(help="A table, NetCDF, GRIB or Zarr file, or a pattern.")],
+    observations: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The observations, if they lie apart.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Replace a guess: lead=24h, day_first=true, observations.value=rain.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The experiment file to write (default experiment.yaml).")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite that file.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Say what a data file holds, and write an experiment file that `compare` runs."""
+    import re
+    import shlex
+
+    from postcast.datasets.inspection import inspect as look_at
+    from postcast.errors import PostcastError
+    from postcast.files import write_text
+
+    target = out / _DEFAULT if out and (out.is_dir() or not out.suffix) else out or _DEFAULT
+    if target.suffix.lower() not in (".yaml", ".yml"):
+        raise PostcastError(f"{target}: --out names the experiment file; end it in .yaml")
+    try:
+        found = look_at(file, observations, settings or ())
+    except PostcastError as error:
+        hint = " (here: --set KEY=VALUE)" if re.search(r"`[a-z_.]+[`:]", str(error)) else ""
+        raise PostcastError(f"{error}{hint}") from None
+    config, obstacle = found.config(target.parent), found.obstacle
+    taken = target.exists() and not force and target.read_bytes() != config.encode()
+    if taken and not obstacle:
+        obstacle = f"{target} exists; choose another with --out, or replace it with --force"
+        if out:
+            raise PostcastError(obstacle)
+    if obstacle:
+        closing = f"No experiment file was written: {obstacle}."
+    else:
+        write_text(config, target)
+        command = f"postcast compare {shlex.quote(str(target))} --out results"
+        closing = f"Wrote {target}:\n\n{config}\nNext: {command}"
+    result = {
+        **found.seen,
+        "keys": found.keys,
+        "check": found.reasons,
+        "config": None if obstacle else target,
+        "not_written": obstacle,
+    }
+    emit(result, f"{_describe(found.seen)}\n\n{closing}", as_json)
+
+
+def _describe(seen: dict[str, Any]) -> str:
+    def some(items: list[Any]) -> str:
+        return ", ".join(map(str, items[:8])) + (", ..." if len(items) > 8 else "")
+
+    sites = " × ".join(f"{size} {dim}" for dim, size in seen["grid"].items())
+    step = f", usually {seen['step']} apart" if seen["step"] else ""
+    longest = "; the longest from {} to {}".format(*seen["longest_gap"]) if seen["gaps"] else ""
+    has_forecast = "forecast" in seen["values"]
+    facts = {
+        "Grid" if sites else "Stations": sites
+        or f"{len(seen['stations']):,}: {some(seen['stations'])}",
+        "Period": f"{seen['valid_from']} to {seen['valid_to']} UTC; {seen['times']:,} times{step}",
+        "Leads": has_forecast and some([f"{hours:g}h" for hours in seen["lead_hours"]]),
+        "Members": has_forecast and (seen["members"] or "mean and sd only"),
+        "Units": seen["units"] or "not stated",
+        "Gaps": f"{seen['gaps'] or 'none'}{longest}",
+        "Not used": some(seen["unused_columns"]),
+    }
+    rows = [
+        [name, v["min"], v["mean"], v["max"], f"{v['missing']:.1%}"]
+        for name, v in seen["values"].items()
+    ]
+    parts = [
+        "\n".join(f"{name:<10}{fact}" for name, fact in facts.items() if fact),
+        columns(["", "min", "mean", "max", "missing"], rows),
+        "\n".join(
+            [f"Suspect: {text}." for text in seen["suspect"]]
+            + [f"Note: {text}" for text in seen["notes"]]
+        ),
+    ]
+    return "\n\n".join(filter(None, parts))
