@@ -86,7 +86,7 @@ def fit_sarima(
     seasonal: tuple[int, int, int, int],
     criterion: str = "bic",
 ) -> tuple[Arma, int, bool]:
-    """The best of the (p, d, q) `orders` for one series by statsmodels; its p; and if it converged."""
+    """One series' best of the (p, d, q) `orders` by statsmodels, its p, and if it converged."""
     from statsmodels.tsa.arima.model import ARIMA
 
     with warnings.catch_warnings(action="ignore"):  # convergence is returned instead

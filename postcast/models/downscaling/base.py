@@ -93,13 +93,20 @@ class PatternModel(Model):
         wanted = leads[0] if lead is None else pd.Timedelta(lead).to_timedelta64()
         return self.parameters.isel(lead=abs(leads - wanted).argmin())
 
+    def on_sites(self, values: xr.DataArray) -> xr.DataArray:
+        """A parameter along `station`, on the training stations or grid with their positions."""
+        sites = self.training.sites
+        stations = as_stations(sites)
+        every = values.reindex(station=stations["station"].values).assign_coords(stations.coords)
+        return as_sites(every.to_dataset(name="values"), sites)["values"].rename(values.name)
+
     def member_means(self, data: xr.Dataset) -> xr.DataArray:
         """The mean of each member's own forecast, on (time, lead, site, member)."""
         sites = self._with_sites(data)
         data = as_stations(sites)
         scores = self.scores(data)
         # A loop, since all members' distributions at once would not fit in memory.
-        each = [self._forecast(one, data).mean() for one in np.split(scores, scores.shape[2], 2)]
+        each = [self._from_scores(one, data).mean() for one in np.split(scores, scores.shape[2], 2)]
         means = as_sites(xr.concat(each, "member").to_dataset(), sites)["mean"]
         labels = data["member"].values if len(each) > 1 else [0]
         attrs = {"units": self.training.units} if self.training.units else {}
@@ -154,9 +161,9 @@ class PatternModel(Model):
         return xr.merge([pattern.parameters, shared, fitted], combine_attrs="no_conflicts")
 
     def _predict(self, data: xr.Dataset, past: xr.Dataset | None) -> Forecast:
-        return self._forecast(self.scores(data), data)
+        return self._from_scores(self.scores(data), data)
 
-    def _forecast(self, scores: np.ndarray, data: xr.Dataset) -> Forecast:
+    def _from_scores(self, scores: np.ndarray, data: xr.Dataset) -> Forecast:
         season = time_of_year(data)
         columns = self.parameters.indexes["station"].get_indexer(data.indexes["station"])
         if (columns < 0).all():

@@ -1,0 +1,1 @@
+"""Plots of patterns, weather types, the lattice and regions of stations."""
