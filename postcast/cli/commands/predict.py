@@ -1,0 +1,106 @@
+"""`postcast predict`: a saved model on new forecasts."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from postcast.cli.output import JsonFlag, SeedFlag, emit
+from postcast.cli.workers import SchedulerFlag, WorkersFlag, cluster
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(predict)
+
+
+def predict(
+    model: Annotated[Path, typer.Argument(help="A model that `fit` or `compare` wrote.")],
+    file: Annotated[
+        str, typer.Argument(help="New forecasts, laid out like the training files; or a config.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The result: .nc or .csv.")],
+    quantiles: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="Levels. Default: 0.05,0.1,0.25,0.5,0.75,0.9,0.95."),
+    ] = None,
+    thresholds: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="Give the chance above these. Default: the config's."),
+    ] = None,
+    members: Annotated[
+        bool, typer.Option("--members", help="Write scenarios in place of quantiles.")
+    ] = False,
+    order: Annotated[
+        str | None,
+        typer.Option(help="The members' ranks: raw (default), average, schaake or independent."),
+    ] = None,
+    sampling: Annotated[
+        str | None, typer.Option(help="Their values: quantile (default), random or transformation.")
+    ] = None,
+    size: Annotated[
+        int | None,
+        typer.Option(min=1, max=10_000, help="How many, for schaake or independent. Default: 50."),
+    ] = None,
+    history: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Past cases, for average or schaake.")
+    ] = None,
+    observations: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Recent observations, for adaptive models.")
+    ] = None,
+    climate: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="The historical run that standardises a climate model."),
+    ] = None,
+    since: Annotated[
+        str | None, typer.Option("--from", metavar="DATE", help="Forecast from this issue time on.")
+    ] = None,
+    workers: WorkersFlag = None,
+    scheduler: SchedulerFlag = None,
+    seed: SeedFlag = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Write quantiles, probabilities or members for new forecasts."""
+    from postcast.errors import PostcastError
+    from postcast.inference import prediction
+    from postcast.inference.products import explain, file_format, write_products
+    from postcast.inference.storage import load
+
+    file_format(out)
+    if out.resolve() in {
+        Path(name).resolve() for name in (model, file, history, observations, climate) if name
+    }:
+        raise PostcastError(f"{out}: this is one of the inputs; write to another file")
+    given = {
+        "quantiles": quantiles,
+        "thresholds": thresholds,
+        "members": members,
+        "order": order,
+        "sampling": sampling,
+        "size": size,
+        "history": history,
+        "observations": observations,
+        "climate": climate,
+        "since": since,
+        "seed": seed,
+    }
+    request = prediction.Request.parse({k: v for k, v in given.items() if v is not None}, "")
+    fitted = load(model)
+    with cluster(workers, scheduler):
+        result = prediction.predict_file(fitted, file, request, lazy=bool(workers or scheduler))
+        counts = write_products(result, out)
+    cases, notes, names = sum(counts.values()), explain(counts), list(map(str, result.data_vars))
+    units = next((result[name].attrs.get("units") for name in names), None)
+    emit(
+        {
+            "out": out,
+            "cases": cases,
+            "variables": names,
+            "units": units,
+            "status": counts,
+            "notes": notes,
+        },
+        "\n".join(
+            [f"Wrote {', '.join(names)} for {cases:,} case{'s' * (cases != 1)} to {out}.", *notes]
+        ),
+        as_json,
+    )

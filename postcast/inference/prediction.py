@@ -1,0 +1,153 @@
+"""From a saved model and a new file to the Dataset that `postcast predict` writes."""
+
+import json
+import re
+import warnings
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import xarray as xr
+from pydantic import BeforeValidator, Field, model_validator
+
+from postcast.datasets.reading import read, read_like
+from postcast.datasets.tables.times import parse_time
+from postcast.distributions.forecast import Forecast
+from postcast.errors import PostcastError, PostcastWarning, blaming
+from postcast.files import PathLike
+from postcast.inference.products import QUANTILES, products
+from postcast.inference.recent import with_recent
+from postcast.inference.scenarios import ecc, independent, members_dataset, schaake_shuffle
+from postcast.models.base import Model
+from postcast.options import Options
+
+_SIZE = 50
+_NEED_HISTORY = ("average", "schaake")
+
+
+def _split(value: Any) -> Any:
+    return re.findall(r"[^,\s]+", value) if isinstance(value, str) else value
+
+
+Numbers = Annotated[tuple[float, ...], BeforeValidator(_split)]
+
+
+class Request(Options):
+    """What to make, and from which further files. The keys are the command's options."""
+
+    quantiles: Numbers = QUANTILES
+    thresholds: Numbers | None = None  #: the model's own by default
+    members: bool = False
+    order: Literal["raw", "average", "schaake", "independent"] | None = None
+    sampling: Literal["quantile", "random", "transformation"] = "quantile"
+    size: Annotated[int, Field(ge=1)] | None = None
+    history: str | None = None
+    observations: str | None = None
+    climate: str | None = None
+    since: str | None = None
+    seed: int = 0
+
+    @model_validator(mode="after")
+    def _options_agree(self) -> Self:
+        unused = ("quantiles", "thresholds") if self.members else ("order", "sampling", "size")
+        if key := next((key for key in unused if key in self.model_fields_set), None):
+            remedy = "leave one out" if self.members else "add it"
+            raise ValueError(
+                f"--{key} is used {'without' if self.members else 'with'} --members; {remedy}"
+            )
+        if (self.order in _NEED_HISTORY) != (self.history is not None):
+            raise ValueError("--history FILE goes with --order average or schaake; give both")
+        return self
+
+
+def read_cases(model: Model, path: PathLike, lazy: bool = False) -> xr.Dataset:
+    """A file laid out like the model's training files, a saved Dataset, or an experiment file."""
+    chunks = {"chunks": "auto"} if lazy else {}
+    if Path(path).suffix.lower() in (".yaml", ".yml"):
+        return read(path, **chunks)
+    return read_like(model.training.source, path, **chunks)
+
+
+def predict_file(model: Model, path: PathLike, request: Request, lazy: bool = False) -> xr.Dataset:
+    """Products or members for the cases in `path`, in the units of the observations."""
+    data = read_cases(model, path, lazy)
+    times = _issue_times(data, request.since, path)
+    if request.climate is not None:
+        if not hasattr(model, "with_climate"):
+            raise PostcastError(f"{model.method} does not downscale fields; leave out --climate")
+        model = model.with_climate(read_cases(model, request.climate))
+    cases = data
+    if request.observations is not None:
+        cases = with_recent(model, data, request.observations)
+    with blaming(str(path)):
+        forecast = model.predict(cases, times=times)
+    thresholds = np.array(model.training.thresholds)
+    if json.loads(model.training.source or "{}").get("transform") == "sqrt":
+        forecast = _squared(forecast)
+        thresholds = np.array([float(f"{root**2:.13g}") for root in thresholds])
+    if request.members:
+        result = members_dataset(_members(model, forecast, data, request, lazy), forecast.status)
+    elif request.thresholds is not None:
+        result = products(forecast, request.quantiles, request.thresholds)
+    else:
+        result = products(forecast, request.quantiles, thresholds.tolist())
+    return result.assign_attrs(method=model.method)
+
+
+def _issue_times(data: xr.Dataset, since: str | None, path: PathLike) -> np.ndarray:
+    times = data["time"].values
+    if since is None:
+        return times
+    start = parse_time(since)
+    if times.dtype.kind == "M":
+        later = times[times >= start]
+    else:  # a climate model's calendar
+        later = times[[time.isoformat() >= str(start)[:19] for time in times]]
+    if not len(later):
+        raise PostcastError(
+            f"{path}: nothing is issued from {since} on; the last issue time is "
+            f"{str(times[-1])[:16]}"
+        )
+    return later
+
+
+def _squared(forecast: Forecast) -> Forecast:
+    """A forecast of square roots, back on the quantity's own scale."""
+    units = re.sub(r"^sqrt\((.*)\)$", r"\1", forecast.units) if forecast.units else None
+    name = {"ensemble": "members", "point": "value", "categorical": "edges"}.get(forecast.kind)
+    if name is None:
+        return Forecast(f"squared:{forecast.family}", forecast.parameters, units)
+    values = forecast.parameters[name].clip(min=0) ** 2
+    return Forecast(forecast.family, forecast.parameters.assign({name: values}), units)
+
+
+def _members(
+    model: Model, forecast: Forecast, data: xr.Dataset, request: Request, lazy: bool
+) -> xr.DataArray:
+    sampling, seed, size = request.sampling, request.seed, request.size or _SIZE
+    if request.history is not None:
+        data = read_cases(model, request.history, lazy)
+    has_members = "forecast" in data and data.sizes["member"] > 1
+    order = request.order or ("raw" if has_members else "independent")
+    if order == "schaake":
+        with blaming(str(request.history)):
+            return schaake_shuffle(
+                forecast, data, size, sampling=sampling, seed=seed, delay=model.settings.delay
+            )
+    if order == "independent":
+        if request.order is None:
+            warnings.warn(
+                "there is no raw ensemble to order the members, so they are independent across "
+                "sites and leads; for coherent ones give --order schaake --history FILE",
+                PostcastWarning,
+                stacklevel=2,
+            )
+        return independent(forecast, size, sampling, seed)
+    if not has_members:
+        raise PostcastError(f"--order {order} needs raw members; use schaake or independent")
+    if request.size not in (None, data.sizes["member"]):
+        raise PostcastError(
+            f"ECC gives as many members as the raw ensemble has, {data.sizes['member']}; leave "
+            "out --size, or use --order schaake"
+        )
+    return ecc(forecast, data, sampling, order, seed)
