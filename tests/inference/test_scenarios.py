@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +13,7 @@ import postcast as pc
 from postcast.errors import PostcastError, PostcastWarning
 from postcast.inference.scenarios import independent, members_dataset, schaake_shuffle
 from postcast.inference.templates import average_ranks
+from postcast.training.as_of import holdout
 from tests import cases
 
 
@@ -174,3 +177,23 @@ def test_members_are_written_with_cf_names(tmp_path):
     assert names == ["forecast_reference_time", "forecast_period", "time", "realization"]
     assert saved.forecast.units == "degC"
     assert saved.valid_time[0, 1] == np.datetime64("2020-01-04")
+
+
+def test_on_srft_ecc_keeps_margins_and_ranks_and_beats_independent_sampling(real_data):
+    data = pc.read(Path(__file__).parents[2] / "configs" / "srft.yaml")
+    data = data.dropna("station", subset=["observation"])
+    assert data.sizes["station"] == 130
+    split = holdout(data, "2004-01-31")
+    forecast = pc.EMOS().fit(split.training_data(data)).predict(data, times=split.test_times)
+    test, members = data.sel(time=split.test_times), pc.ecc(forecast, data)
+
+    np.testing.assert_array_equal(np.sort(members), forecast.quantile(np.arange(1, 9) / 9))
+    lowest, highest = (stats.rankdata(test.forecast, tie, axis=-1) for tie in ("min", "max"))
+    assert ((lowest <= ranks(members)) & (ranks(members) <= highest)).all()
+
+    def variogram(scenarios):
+        observed, drawn = test.observation.values[:, 0], scenarios.values[:, 0].swapaxes(1, 2)
+        return scoringrules.vs_ensemble(observed, drawn, p=0.5, backend="numpy").mean()
+
+    assert variogram(members) < variogram(independent(forecast, 8))
+    assert variogram(members) < variogram(forecast.sample(8))

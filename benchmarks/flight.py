@@ -1,0 +1,97 @@
+"""Flight times beside `solve_ivp`, and ECC beside a sort with SciPy's quantiles."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+from scipy.integrate import solve_ivp
+
+from benchmarks.measure import Row, peak_mb, seconds
+from postcast.datasets.jet_stream import simulate_winds
+from postcast.distributions.forecast import Forecast
+from postcast.inference.flight import Route, flight_times, read_route
+from postcast.inference.flight.legs import Leg
+from postcast.inference.scenarios import ecc
+
+ROUTE = Path(__file__).parents[1] / "configs" / "routes" / "berlin-washington.csv"
+AIRSPEED = 0.8 * math.sqrt(1.4 * 287.05 * 216.65)
+
+
+def by_ode(route: Route, winds: xr.Dataset, tolerance: float) -> np.ndarray:
+    """One system for each leg and day, with all members in it, as in the paper's §4.4."""
+    fields = winds.isel(lead=0).to_dataarray("part").transpose("time", "lat", "lon", "part", ...)
+    corner = winds["lat"].values[0], winds["lon"].values[0]
+    days = np.ascontiguousarray(fields.values, float)
+    return np.array([sum(_leg(leg, day, corner, tolerance) for leg in route.legs) for day in days])
+
+
+def _leg(leg: Leg, day: np.ndarray, corner: tuple[float, float], tolerance: float) -> np.ndarray:
+    course, start = math.radians(leg.course), math.radians(leg.start.lat)
+    sin, cos, radius = math.sin(course), math.cos(course), 6_371_000 + leg.altitude
+
+    def slowness(distance: float, _: np.ndarray) -> np.ndarray:
+        lat = start + distance * cos / radius
+        east = sin / cos * (math.asinh(math.tan(lat)) - math.asinh(math.tan(start)))
+        row, y = divmod(math.degrees(lat) - corner[0], 1)
+        column, x = divmod(leg.start.lon + math.degrees(east) - corner[1], 1)
+        cell = day[int(row) : int(row) + 2, int(column) : int(column) + 2]
+        west, eastern = (1 - y) * cell[0] + y * cell[1]
+        u, v = (1 - x) * west + x * eastern
+        return 1 / (np.sqrt(AIRSPEED**2 - (v * sin - u * cos) ** 2) + v * cos + u * sin)
+
+    zero = np.zeros(day.shape[-1])
+    return solve_ivp(slowness, (0, leg.distance), zero, rtol=tolerance, atol=1e-6).y[:, -1]
+
+
+def _flights() -> Row:
+    route, winds = read_route(ROUTE, 0.8, 12_000), simulate_winds(24)[0]
+    first = winds.isel(time=[0, 1])
+    exact = by_ode(route, first, 1e-13)
+    error = np.abs(flight_times(route, first).values[:, 0] - exact).max()
+    # The peer gets the tightest tolerance at which it is still less accurate than we are.
+    ladder = [(t, np.abs(by_ode(route, first, t) - exact).max()) for t in 10.0 ** -np.arange(6, 12)]
+    tolerance, theirs = next((a for a, b in pairwise(ladder) if b[1] < error), ladder[-1])
+    ours = seconds(lambda: flight_times(route, winds), 7)
+    larger = simulate_winds(240)[0]
+    return Row(
+        "Flight times, 50 members × 24 days, 7 legs",
+        ours,
+        f"solve_ivp for each leg and day, rtol {tolerance:.0e}",
+        seconds(lambda: by_ode(route, winds, tolerance), 1),
+        peak_mb(lambda: flight_times(route, winds)),
+        seconds(lambda: flight_times(route, larger)) / ours,
+        f"largest error {error:.1g} s, and {theirs:.1g} s for the peer",
+    )
+
+
+def _scenarios() -> Row:
+    def case(days: int) -> tuple[Forecast, xr.DataArray]:
+        raw = simulate_winds(days)[0]["u"].transpose(..., "member").astype(float)
+        raw = raw.copy(data=np.ascontiguousarray(raw))
+        return Forecast.parametric("normal", loc=raw.mean("member"), scale=raw.std("member")), raw
+
+    def by_scipy() -> np.ndarray:
+        loc, scale = (forecast.parameters[name].values[..., None] for name in ("loc", "scale"))
+        return stats.norm.ppf(stats.rankdata(raw.values, "ordinal", axis=-1) / 51, loc, scale)
+
+    (forecast, raw), larger = case(8), case(80)
+    ours = seconds(lambda: ecc(forecast, raw))
+    gap = np.abs(np.sort(ecc(forecast, raw).values) - np.sort(by_scipy())).max()
+    return Row(
+        "ECC, 2,784 points × 8 days × 50 members",
+        ours,
+        "SciPy rankdata and norm.ppf",
+        seconds(by_scipy),
+        peak_mb(lambda: ecc(forecast, raw)),
+        seconds(lambda: ecc(*larger), 1) / ours,
+        f"margins agree to {gap:.0e}",
+    )
+
+
+def run() -> Iterator[Row]:
+    yield _flights()
+    yield _scenarios()

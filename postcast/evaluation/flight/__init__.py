@@ -1,0 +1,1 @@
+"""Reports on flight times, and their verification over many days."""

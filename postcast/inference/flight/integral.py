@@ -1,0 +1,140 @@
+"""t = ∫ dr / V_g on tensors: every member and date at once, with gradients."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from postcast.errors import PostcastError
+from postcast.inference.flight.atmosphere import speed_of_sound, standard_temperature
+from postcast.inference.flight.grid import place
+from postcast.inference.flight.quadrature import Nodes
+from postcast.inference.flight.route import Route
+
+_SETTLED = 1e-4  # seconds
+_ROUNDS = 100
+
+
+class FlightTime(torch.nn.Module):
+    """The seconds on each leg, from winds at the grid points that the route uses.
+
+    The ground speed is V_g = √(V² − w_x²) + w_l, for the airspeed V, the crosswind w_x and the
+    tailwind w_l (Gutiérrez Fernández 2018, eqs. 4.5 to 4.13).
+    """
+
+    weights: Tensor
+    corners: Tensor
+    east: Tensor
+    north: Tensor
+    mach: Tensor
+    standard: Tensor
+    first: Tensor
+    length: Tensor
+    piece_leg: Tensor
+    pieces_before: Tensor
+
+    def __init__(self, route: Route, nodes: Nodes) -> None:
+        super().__init__()
+        self.route, self.nodes = route, nodes
+        mach, altitude = np.array([(leg.mach, leg.altitude) for leg in route.legs], float).T
+        constants = {
+            "weights": nodes.weights.T,
+            "corners": nodes.corners.T,
+            "east": np.sin(np.radians(nodes.course)),
+            "north": np.cos(np.radians(nodes.course)),
+            "mach": mach[nodes.leg],
+            "standard": standard_temperature(altitude)[nodes.leg],
+            "first": nodes.first,
+            "length": nodes.length,
+            "piece_leg": nodes.leg[nodes.first],
+            "pieces_before": np.searchsorted(nodes.first + 2, np.arange(len(nodes.leg)), "right"),
+        }
+        for name, values in constants.items():
+            self.register_buffer(name, torch.tensor(np.ascontiguousarray(values)))
+
+    def forward(
+        self, u: Tensor, v: Tensor, temperature: Tensor | None = None, clock: Tensor | None = None
+    ) -> Tensor:
+        """(..., leg) seconds from m/s and kelvin on (..., point); NaN where a wind is missing.
+
+        With `clock`, the ascending seconds after departure at which the fields hold, they lie on
+        (..., clock, point) and change linearly in between.
+        """
+        u, v = self._at_nodes(u), self._at_nodes(v)
+        kelvin = self.standard if temperature is None else self._at_nodes(temperature)
+        tail, cross = u * self.east + v * self.north, v * self.east - u * self.north
+        airspeed = self.mach * speed_of_sound(kelvin)
+        if clock is not None:
+            airspeed, tail, cross = self._when_passed(airspeed, tail, cross, clock)
+        speed = _ground_speed(airspeed, tail, cross)
+        if (stalled := (speed <= 0) | (cross.abs() >= airspeed)).any():
+            raise self._too_strong(stalled, airspeed, torch.hypot(tail, cross))
+        pieces = self._pieces(1 / speed)
+        legs = pieces.new_zeros(*pieces.shape[:-1], len(self.route.legs))
+        seconds = legs.index_add(-1, self.piece_leg, pieces)
+        if clock is not None and (late := seconds.cumsum(-1) > clock[-1] + _SETTLED).any():
+            leg = self.route.legs[int(late.nonzero()[:, -1].min())]
+            raise PostcastError(
+                f"{leg} ends after the last winds, which hold {clock[-1] / 3600:.1f} h after "
+                "departure; depart earlier or give later winds"
+            )
+        return seconds
+
+    def _at_nodes(self, field: Tensor) -> Tensor:
+        # With points on the first axis, picking corners copies whole rows.
+        rows = field.reshape(-1, field.shape[-1]).T.to(self.weights.dtype).contiguous()
+        nodes = torch.nn.functional.embedding_bag(
+            self.corners.T, rows, mode="sum", per_sample_weights=self.weights.T
+        )
+        return nodes.T.reshape(*field.shape[:-1], -1)
+
+    def _thirds(self, slowness: Tensor) -> list[Tensor]:
+        return [slowness[..., self.first + step] for step in range(3)]
+
+    def _pieces(self, slowness: Tensor) -> Tensor:
+        start, middle, end = self._thirds(slowness)
+        return self.length / 6 * (start + 4 * middle + end)
+
+    def _elapsed(self, slowness: Tensor) -> Tensor:
+        """The time at each node. Midpoints integrate the parabola that Simpson's rule fits."""
+        start, middle, end = self._thirds(slowness)
+        ends = torch.nn.functional.pad(self._pieces(slowness).cumsum(-1), (1, 0))
+        half = self.length / 24 * (5 * start + 8 * middle - end)
+        return ends[..., self.pieces_before].index_add(-1, self.first + 1, half)
+
+    def _when_passed(self, airspeed: Tensor, tail: Tensor, cross: Tensor, clock: Tensor) -> Tensor:
+        """The three fields as the aircraft meets them, by Picard's iteration on passing times."""
+        fields = torch.stack(torch.broadcast_tensors(airspeed, tail, cross))
+        clock = clock.to(fields).contiguous()
+        elapsed = self._elapsed(1 / (self.mach * speed_of_sound(self.standard)))
+        elapsed = elapsed.expand(*fields.shape[1:-2], -1)
+        for _ in range(_ROUNDS):
+            now = elapsed.clamp(clock[0], clock[-1]).contiguous()
+            after = torch.searchsorted(clock, now).clamp(1, len(clock) - 1)
+            share = (now - clock[after - 1]) / (clock[after] - clock[after - 1])
+            index = after.expand(3, *after.shape).unsqueeze(-2)
+            met = torch.lerp(
+                fields.gather(-2, index - 1), fields.gather(-2, index), share.unsqueeze(-2)
+            )
+            met = met.squeeze(-2)
+            # A guessed time may meet a gap or a storm that the true one does not.
+            speed = _ground_speed(*met).nan_to_num(200.0).clamp(min=1)
+            elapsed, before = self._elapsed(1 / speed), elapsed
+            if (elapsed - before).abs().max() < _SETTLED:
+                return met
+        leg = self.route.legs[self.nodes.leg[(elapsed - before).abs().nonzero()[:, -1].min()]]
+        raise PostcastError(f"{leg}: the winds change too abruptly to follow; check their units")
+
+    def _too_strong(self, stalled: Tensor, airspeed: Tensor, wind: Tensor) -> PostcastError:
+        found = stalled.nonzero()
+        at = tuple(found[found[:, -1].argmin()].tolist())
+        nodes, node = self.nodes, at[-1]
+        return PostcastError(
+            f"{self.route.legs[nodes.leg[node]]} meets a wind of {wind.expand_as(stalled)[at]:.0f} "
+            f"m/s at {place(nodes.lat[node], nodes.lon[node])}, in which an airspeed of "
+            f"{airspeed.expand_as(stalled)[at]:.0f} m/s cannot hold the course; raise the Mach "
+            "number or check the winds' units"
+        )
+
+
+def _ground_speed(airspeed: Tensor, tail: Tensor, cross: Tensor) -> Tensor:
+    return (airspeed**2 - cross**2).clamp(min=1e-12).sqrt() + tail

@@ -1,0 +1,148 @@
+"""A route, and its file: a table of `name,lat,lon`."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from postcast.datasets.tables import Table, read_table
+from postcast.datasets.units import conversion
+from postcast.errors import PostcastError, PostcastWarning, blaming
+from postcast.files import PathLike
+from postcast.inference.flight.legs import Leg, Waypoint
+
+_HEADERS = {
+    "name": ("name", "waypoint", "city", "id"),
+    "lat": ("lat", "latitude"),
+    "lon": ("lon", "longitude", "long", "lng"),
+    "mach": ("mach",),
+    "altitude": ("altitude", "altitude_m", "alt"),
+    "path": ("path",),
+}
+
+
+@dataclass(frozen=True)
+class Route:
+    """Legs flown one after another, without climb, descent or turns."""
+
+    legs: tuple[Leg, ...]
+
+    @classmethod
+    def through(
+        cls,
+        waypoints: Sequence[tuple[str, float, float]],
+        mach: Any,
+        altitude: Any,
+        path: str | Sequence[str] = "rhumb",
+    ) -> Self:
+        """From (name, lat, lon) rows. The other arguments have one value, or one for each leg."""
+        points = [Waypoint(str(name), float(lat), float(lon)) for name, lat, lon in waypoints]
+        if (count := len(points) - 1) < 1:
+            raise PostcastError(f"a route needs two waypoints or more, and this has {len(points)}")
+        settings = []
+        for name, given in {"mach": mach, "altitude": altitude, "path": path}.items():
+            if np.size(given) not in (1, count):
+                raise PostcastError(f"give one {name}, or one for each of the {count} legs")
+            settings.append(np.broadcast_to(given, count).tolist())
+        rows = zip(range(1, count + 1), points, points[1:], *settings, strict=False)
+        return cls(tuple(Leg(*row) for row in rows))
+
+    def __str__(self) -> str:
+        return f"{self.legs[0].start.name} to {self.legs[-1].end.name}"
+
+    def reversed(self) -> Self:
+        """The way back. Each leg keeps its Mach number, altitude and path."""
+        back = enumerate(self.legs[::-1], 1)
+        legs = tuple(replace(leg, number=n, start=leg.end, end=leg.start) for n, leg in back)
+        return replace(self, legs=legs)
+
+    @property
+    def still_air_seconds(self) -> float:
+        return sum(leg.still_air_seconds for leg in self.legs)
+
+    def tracks(self, count: int = 200) -> tuple[np.ndarray, np.ndarray]:
+        """Latitudes and longitudes on (leg, count). Longitudes run on without a jump."""
+        lat, lon, _ = np.stack([leg.at(np.linspace(0, 1, count)) for leg in self.legs], axis=1)
+        return lat, np.unwrap(lon.ravel(), period=360).reshape(lon.shape)
+
+    def table(self) -> pd.DataFrame:
+        """A row for each leg. The course is in degrees from north, at the leg's start."""
+        return pd.DataFrame(
+            {
+                "from": leg.start.name,
+                "to": leg.end.name,
+                "path": leg.path,
+                "km": leg.distance / 1000,
+                "course": leg.course,
+                "mach": leg.mach,
+                "altitude": leg.altitude,
+                "still_air_seconds": leg.still_air_seconds,
+            }
+            for leg in self.legs
+        )
+
+
+def read_route(
+    file: PathLike, mach: float | None = None, altitude: float | None = None, path: str = "rhumb"
+) -> Route:
+    """A table with a row for each waypoint.
+
+    The optional columns `mach`, `altitude` and `path` hold for the leg that starts at their row.
+    The arguments fill what they leave empty.
+    """
+    table = read_table(file)
+    found = _find_columns(table)
+
+    def words(key: str) -> Sequence[str]:
+        return list(table.text(found[key])) if key in found else [""] * len(table)
+
+    def numbers(key: str) -> np.ndarray:
+        if key not in found:
+            return np.full(len(table), np.nan)
+        values = table.numbers(found[key], codes=False)  # -99.9 is a longitude
+        units = table.stated_units.get(found[key])
+        return values * conversion(units, "m")[0] if key == "altitude" and units else values
+
+    def setting(key: str, default: float | None) -> np.ndarray:
+        values = numbers(key)[:-1]
+        values = values if default is None else np.where(np.isnan(values), default, values)
+        if (unset := np.isnan(values)).any():
+            raise PostcastError(
+                f"{file}: the leg from {names[unset.argmax()]} has no {key}; give --{key}, or a "
+                f"column `{key}`"
+            )
+        return values
+
+    names = [name or f"waypoint {n}" for n, name in enumerate(words("name"), 1)]
+    lat, lon = numbers("lat"), numbers("lon")
+    if (unplaced := np.isnan(lat + lon)).any():
+        row = int(unplaced.argmax())
+        raise PostcastError(
+            f"{file}: {table.place(row)}: {names[row]} lacks its lat or lon; give both, in degrees"
+        )
+    paths = [re.sub("[ _]", "-", word.lower()) or path for word in words("path")[:-1]]
+    settings = setting("mach", mach), setting("altitude", altitude), paths
+    with blaming(str(file)):
+        return Route.through(list(zip(names, lat, lon, strict=True)), *settings)
+
+
+def _find_columns(table: Table) -> dict[str, str]:
+    found = {key: name for key, usual in _HEADERS.items() if (name := table.usual(*usual))}
+    if lacking := [key for key in ("lat", "lon") if key not in found]:
+        raise PostcastError(
+            f"{table.name}: no column {lacking[0]!r} among {', '.join(table.columns[:8])}; a "
+            "route's header is name,lat,lon"
+        )
+    others = [column for column in dict.fromkeys(table.columns) if column not in found.values()]
+    if unused := [column for column in others if table.text(column).any()]:
+        warnings.warn(
+            f"{table.name}: not used: {', '.join(unused[:8])}; a route's columns are "
+            f"{', '.join(_HEADERS)}",
+            PostcastWarning,
+            stacklevel=3,
+        )
+    return found
