@@ -3,18 +3,25 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from postcast.cli.output import columns, emit
 
 if TYPE_CHECKING:
+    from postcast.datasets.experiment import Experiment
     from postcast.evaluation.comparison import Comparison
 
 OutFlag = Annotated[
     Path, typer.Option("--out", "-o", metavar="DIR", help="The folder for the results.")
 ]
+
+
+def overrides(experiment: Experiment, seed: int | None, on_cluster: bool) -> dict[str, Any]:
+    """The keys that the flags replace. A cluster needs the data in chunks."""
+    keys: dict[str, Any] = {} if seed is None else {"seed": seed}
+    return {**keys, "chunks": "auto"} if on_cluster and experiment.chunks is None else keys
 
 
 def show(result: Comparison, out: Path, as_json: bool) -> None:

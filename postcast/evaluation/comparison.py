@@ -1,7 +1,8 @@
 """The result of `compare` and `verify`, and the folder that it writes."""
 
 import warnings
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -82,6 +83,17 @@ class Comparison:
         for name in self.saved:
             self.forecasts[name].save(folder / "forecasts" / f"{name}.nc")
         write_report(self, folder / "report.html")
+
+
+@contextmanager
+def blaming(place: str) -> Iterator[None]:
+    """Put the file or the model at the head of a user's error."""
+    try:
+        yield
+    except PostcastError as error:
+        if not place or str(error).startswith(f"{place}: "):
+            raise
+        raise PostcastError(f"{place}: {error}") from None
 
 
 def score_trials(

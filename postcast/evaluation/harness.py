@@ -3,8 +3,7 @@
 import copy
 import os
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,7 @@ from postcast.datasets.experiment import Experiment, load_experiment
 from postcast.datasets.layout import conform, has_forecast, valid_time
 from postcast.distributions.forecast import Forecast
 from postcast.errors import LeakWarning, PostcastError, suggest
-from postcast.evaluation.comparison import Comparison, score_trials
+from postcast.evaluation.comparison import Comparison, blaming, score_trials
 from postcast.evaluation.tally.scan import is_equal_ensemble
 from postcast.evaluation.trial import Trial, find_events, label_thresholds, observations
 from postcast.files import PathLike
@@ -57,10 +56,10 @@ def compare(
             raise PostcastError(f"no reference {name!r}; {suggest(name, REFERENCES)}")
         if name != "raw" and name not in map(str.casefold, recipes):
             recipes[name] = {"method": name}
-    with _blaming(where):
+    with blaming(where):
         runner = _Runner(experiment, recipes)
     data = _data(source if isinstance(source, xr.Dataset) else data, experiment)
-    with _blaming(where):
+    with blaming(where):
         thresholds = label_thresholds(_thresholds(data), experiment.thresholds)
         splits = runner.splits(data)
         with_raw = "raw" in references and has_forecast(data)
@@ -77,7 +76,7 @@ def compare(
         if name in REFERENCES and name not in contenders
         if forecast.parameters.nbytes > _SAVED_BYTES
     ]
-    design = _design(data, splits, experiment, runner.delay)
+    design = _design(data, splits, board.tally.days, experiment, runner.delay)
     if bulky:
         design += f" The forecasts of {' and '.join(bulky)} exceed 100 MB and are not saved."
     result = Comparison(
@@ -144,17 +143,6 @@ def _thresholds(data: xr.Dataset) -> list[float]:
     return np.atleast_1d(data.attrs.get("thresholds", ())).astype(float).tolist()
 
 
-@contextmanager
-def _blaming(place: str) -> Iterator[None]:
-    """Put the file or the model at the head of a user's error."""
-    try:
-        yield
-    except PostcastError as error:
-        if not place or str(error).startswith(f"{place}: "):
-            raise
-        raise PostcastError(f"{place}: {error}") from None
-
-
 class _Runner:
     """Fits and predicts. Making one checks the options of every model."""
 
@@ -163,7 +151,7 @@ class _Runner:
         self.defaults = {key: getattr(experiment, key) for key in ("seed", "device", "delay")}
         self.delay = experiment.delay
         for name, recipe in recipes.items():
-            with _blaming(f"models.{name}"):
+            with blaming(f"models.{name}"):
                 own = [recipe] if isinstance(recipe, Model) else candidates(recipe, **self.defaults)
             self.delay = max(self.delay, *(model.settings.delay for model in own))
 
@@ -182,7 +170,7 @@ class _Runner:
 
     def fit(self, name: str, training: xr.Dataset) -> Model:
         recipe = self.recipes[name]
-        with _blaming(f"models.{name}"):
+        with blaming(f"models.{name}"):
             if isinstance(recipe, Model):
                 return copy.copy(recipe).fit(training)
             return fit_configured(recipe, training, **self.defaults)
@@ -199,7 +187,7 @@ class _Runner:
         models, forecasts = {}, {"raw": Forecast.raw(test)} if with_raw else {}
         for name in track(list(self.recipes), "Fitting and predicting"):
             models[name] = self.fit(name, training)
-            with _blaming(f"models.{name}"), warnings.catch_warnings():
+            with blaming(f"models.{name}"), warnings.catch_warnings():
                 warnings.simplefilter("ignore" if self.experiment.folds else "error", LeakWarning)
                 try:
                     forecasts[name] = models[name].predict(data, times=test["time"].values)
@@ -236,23 +224,27 @@ def _joined(name: str, parts: Sequence[Forecast], splits: Sequence[Split]) -> di
 
 
 def _design(
-    data: xr.Dataset, splits: Sequence[Split], experiment: Experiment, delay: timedelta
+    data: xr.Dataset,
+    splits: Sequence[Split],
+    days: np.ndarray,
+    experiment: Experiment,
+    delay: timedelta,
 ) -> str:
-    def period(mask: xr.DataArray) -> str:
-        valid = valid_time(data).values[mask.transpose("time", "lead").values]
-        return f"{pd.Timestamp(valid.min()):%Y-%m-%d} to {pd.Timestamp(valid.max()):%Y-%m-%d}"
+    def period(dates: np.ndarray) -> str:
+        return f"{pd.Timestamp(dates.min()):%Y-%m-%d} to {pd.Timestamp(dates.max()):%Y-%m-%d}"
 
     late = f" Observations count as known {format_duration(delay)} late." if delay else ""
     if not experiment.folds:
+        trained = valid_time(data).values[splits[0].train.values]
         return (
-            f"The models were trained on cases valid from {period(splits[0].train)} and tested on "
-            f"those from {period(splits[0].test)}. No forecast used an observation that was "
+            f"The models were trained on cases valid from {period(trained)} and tested on "
+            f"those from {period(days)}. No forecast used an observation that was "
             f"unknown when it was issued.{late}"
         )
     gap = f" and a gap of {format_duration(experiment.gap)}" if experiment.gap else ""
     return (
         f"This is cross-validation with {len(splits)} blocks of dates{gap}, from "
-        f"{period(splits[0].test | splits[-1].test)}. Each block was forecast by models trained "
+        f"{period(days)}. Each block was forecast by models trained "
         "on the others, later ones included, so operational scores may be worse. The saved "
         f"models were fitted to all the data.{late}"
     )

@@ -32,7 +32,7 @@ def headline(board: Scoreboard, cross_validated: bool = False) -> str:
     cases = f"{board.cases:,} {'cross-validated' if cross_validated else 'test'} case"
     cases += "s" * (board.cases != 1)
     if len(ranking) == 1:
-        sentences = [f"{best} has a {name} of {scores[best]:.4g} on {cases}, and no rival."]
+        sentences = [f"{best} has a {name} of {scores[best]:.4g} on {cases}.", *_skill(board)]
     elif (closest := board.champion) != best:
         sentences = [
             f"No model beats {best}, whose {name} is {scores[best]:.4g} on {cases}: the best, "
@@ -52,6 +52,17 @@ def headline(board: Scoreboard, cross_validated: bool = False) -> str:
     if unranked := [model for model in board.contenders if model not in ranking]:
         sentences.append(f"Not ranked, for want of this score: {', '.join(unranked)}.")
     return " ".join(sentences)
+
+
+def _skill(board: Scoreboard) -> list[str]:
+    """For a forecast without a rival."""
+    name = {"crps": "crpss", "rps": "rpss"}.get(board.metric, board.metric.replace("brier", "bss"))
+    rows = board.table.loc[board.table["metric"] == name, ["value", "low", "high"]]
+    return [
+        f"Its skill over climatology is {value:.2f}"
+        + ("." if math.isnan(low) else f" (95 % interval {low:.2f} to {high:.2f}).")
+        for value, low, high in rows.itertuples(index=False)
+    ]
 
 
 def _against(board: Scoreboard, model: str, rival: str) -> str:

@@ -1,11 +1,11 @@
 """`postcast compare` and `postcast demo`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from postcast.cli.comparisons import OutFlag, show
+from postcast.cli.comparisons import OutFlag, overrides, show
 from postcast.cli.output import JsonFlag, SeedFlag
 from postcast.cli.workers import SchedulerFlag, WorkersFlag, cluster
 
@@ -24,10 +24,8 @@ def compare(
     """
     from postcast.datasets.experiment import load_experiment
 
-    experiment = load_experiment(config)  # a mistake here is told before torch is imported
-    keys: dict[str, Any] = {} if seed is None else {"seed": seed}
-    if (workers or scheduler) and experiment.chunks is None:
-        keys["chunks"] = "auto"
+    # A mistake in the file is told before torch is imported.
+    keys = overrides(load_experiment(config), seed, bool(workers or scheduler))
 
     from postcast.evaluation import harness
 

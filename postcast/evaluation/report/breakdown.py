@@ -8,7 +8,7 @@ from postcast.evaluation.comparison import Comparison
 from postcast.evaluation.maps import has_positions, site_map
 from postcast.evaluation.page import Block, Notice, Picture, Section, figure
 from postcast.evaluation.report.leaderboard import outcome
-from postcast.evaluation.report.look import GUIDE, WIDTH, legend, line, ranking_label
+from postcast.evaluation.report.look import GUIDE, WIDTH, legend, line, lined_up, ranking_label
 from postcast.evaluation.scoreboard import Scoreboard
 from postcast.evaluation.verdict import lead_name, metric_name
 
@@ -33,7 +33,7 @@ def _table(board: Scoreboard, group: str, rows: np.ndarray, labels: list[str]) -
     table = pd.DataFrame(scores.T[rows], columns=board.ranking)
     table.insert(0, "cases", board.by(group, "n").values.ravel()[rows], allow_duplicates=True)
     table.insert(0, group, labels, allow_duplicates=True)
-    return table
+    return lined_up(table, together=True)
 
 
 def _by_lead(result: Comparison) -> list[Section]:

@@ -5,8 +5,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from postcast.evaluation.comparison import Comparison
-from postcast.evaluation.page import Block, Picture, Section
-from postcast.evaluation.report.look import GUIDE, colour, in_units, legend, line, panels
+from postcast.evaluation.page import Block, Picture, Section, figure
+from postcast.evaluation.report.look import (
+    GUIDE,
+    WIDTH,
+    colour,
+    in_units,
+    legend,
+    line,
+    lined_up,
+    panels,
+)
 from postcast.evaluation.scoreboard import Scoreboard
 from postcast.evaluation.tally.scan import rank_count
 from postcast.evaluation.tally.summaries import INTERVALS
@@ -22,7 +31,8 @@ def sections(result: Comparison) -> list[Section]:
     blocks: list[Block] = [_histograms(result, models), _intervals(board, models)]
     blocks += [
         "Intervals include their ends, so they cover more than they state where many outcomes "
-        "equal a bound, as dry days do. The range of M members covers (M − 1)/(M + 1) at best."
+        "equal a bound, as dry days do. Even the full range of a calibrated ensemble of M members "
+        "covers only (M − 1)/(M + 1)."
     ]
     return [Section("Calibration", [*blocks, _spread_and_error(result, models)])]
 
@@ -57,22 +67,29 @@ def _intervals(board: Scoreboard, models: list[str]) -> pd.DataFrame:
     table = board.values.reindex(index=models, columns=list(headings))
     for level in INTERVALS:
         table[f"coverage_{level}"] = table[f"coverage_{level}"].map(lambda x: f"{100 * x:.1f} %")
-    return table.rename(columns=headings).rename_axis(index="model", columns=None).reset_index()
+    return lined_up(table.rename(columns=headings).rename_axis("model").reset_index())
 
 
 def _spread_and_error(result: Comparison, models: list[str]) -> Picture:
     board = result.board
-    fig, (ax,) = panels(1, 3.4, most=2)
+    fig, (ax, levels) = figure(1, 2, (WIDTH, 3.5))
     shown = [m for m in models if m != "climatology" or len(models) == 1]
     top = max(_spread_curve(ax, board, model) for model in shown) * 1.08 or 1.0
-    legend(fig, ax, columns=4)
+    legend(fig, ax)
+    for model in shown:
+        below = np.append(0, board.tally.whole(model, "pit").cumsum())
+        levels.plot(np.linspace(0, 1, len(below)), below / below[-1], **line(board, model))
+    levels.plot([0, 1], [0, 1], **GUIDE)
+    levels.set(
+        xlabel="level of the quantile", ylabel="share observed below it", xlim=(0, 1), ylim=(0, 1)
+    )
     ax.plot([0, top], [0, top], **GUIDE)
     ax.set(xlabel=in_units(result, "spread"), ylabel=in_units(result, "RMSE of the mean"))
     ax.set(xlim=(0, top), ylim=(0, top))
     return Picture(
         fig,
-        "Error against spread, in groups of about equally many cases. On the diagonal the spread "
-        "tells how large the error will be; above it the forecast is overconfident.",
+        "Left: error against spread, in groups of about equally many cases; above the diagonal a "
+        "forecast is overconfident. Right: on the diagonal, quantiles can be taken at their word.",
     )
 
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from postcast.evaluation.comparison import Comparison
 from postcast.evaluation.page import Block, Picture, Section, figure
-from postcast.evaluation.report.look import GUIDE, WIDTH, colour, legend, line
+from postcast.evaluation.report.look import GUIDE, WIDTH, colour, legend, line, lined_up
 from postcast.evaluation.scoreboard import Scoreboard
 from postcast.evaluation.scores.probability import relative_value
 from postcast.evaluation.tally.block import RELIABILITY_BINS
@@ -63,7 +63,8 @@ def _section(board: Scoreboard, event: str, drawn: bool) -> Section:
 
 def _table(board: Scoreboard, event: str, models: list[str], names: dict[str, str]) -> pd.DataFrame:
     table = board.values.reindex(index=models, columns=[f"{name}>{event}" for name in names])
-    return table.set_axis(list(names.values()), axis=1).rename_axis("model").reset_index()
+    table = table.set_axis(list(names.values()), axis=1).dropna(axis=1, how="all")
+    return lined_up(table.rename_axis("model").reset_index())
 
 
 def _diagrams(board: Scoreboard, event: str, models: list[str], rate: float) -> Picture:

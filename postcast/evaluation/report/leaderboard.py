@@ -1,13 +1,22 @@
 """The ranking, the paired tests, and the table of every score."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from postcast.evaluation.comparison import Comparison
 from postcast.evaluation.page import Block, Notice, Picture, Section, figure
-from postcast.evaluation.report.look import GUIDE, WIDTH, colour, ranking_label
+from postcast.evaluation.report.look import (
+    GUIDE,
+    WIDTH,
+    colour,
+    decimals,
+    fixed,
+    lined_up,
+    ranking_label,
+)
 from postcast.evaluation.resampling import LEAST_DAYS, REPLICATES, Difference
 from postcast.evaluation.scoreboard import Scoreboard
 from postcast.evaluation.verdict import metric_name, p_text
@@ -24,8 +33,13 @@ _HEADINGS = {
 }
 
 
-def span(low: float, high: float) -> str:
-    return "" if math.isnan(low) else f"{low:.4g} to {high:.4g}"
+def _with_intervals(table: pd.DataFrame, value: str) -> pd.DataFrame:
+    """The columns `low` and `high` as one, after `value` and with its decimals."""
+    places = decimals(table[value])
+    ends = zip(table.pop("low"), table.pop("high"), strict=True)
+    spans = [f"{fixed(a, places)} to {fixed(b, places)}" * (not math.isnan(a)) for a, b in ends]
+    table.insert(list(table).index(value) + 1, "95 % interval", spans)
+    return lined_up(table)
 
 
 def outcome(gap: Difference) -> str:
@@ -54,14 +68,9 @@ def _ranking(board: Scoreboard) -> pd.DataFrame:
         headings = {metric.replace("brier", "bss"): "Brier skill", **headings}
     headings = {m: text for m, text in headings.items() if m in board.values}
     values = board.values.loc[board.order]
-    return pd.DataFrame(
-        {
-            "model": board.order,
-            metric_name(metric): ranked["value"].to_numpy(),
-            "95 % interval": list(map(span, ranked["low"], ranked["high"])),
-            **{text: values[m].to_numpy() for m, text in headings.items()},
-        }
-    )
+    columns = {metric_name(metric): ranked["value"], "low": ranked["low"], "high": ranked["high"]}
+    table = pd.DataFrame({**columns, **{text: values[m] for m, text in headings.items()}})
+    return _with_intervals(table.rename_axis("model").reset_index(), metric_name(metric))
 
 
 def _cautions(board: Scoreboard) -> list[Block]:
@@ -118,12 +127,9 @@ def _tests(board: Scoreboard) -> pd.DataFrame:
     rows = []
     for model, rival in pairs:
         gap = board.difference(model, rival)
-        rows.append(
-            (model, rival, gap.value, span(gap.low, gap.high), p_text(gap.p_value), outcome(gap))
-        )
-    return pd.DataFrame(
-        rows, columns=["model", "against", "difference", "95 % interval", "p", "verdict"]
-    )
+        rows.append((model, rival, gap.value, gap.low, gap.high, p_text(gap.p_value), outcome(gap)))
+    columns = ["model", "against", "difference", "low", "high", "p", "verdict"]
+    return _with_intervals(pd.DataFrame(rows, columns=columns), "difference")
 
 
 def _method(board: Scoreboard) -> Block:
@@ -140,5 +146,9 @@ def _method(board: Scoreboard) -> Block:
 
 def all_scores(result: Comparison) -> Section:
     board = result.board
-    table = board.values.loc[board.order].T.rename_axis(index="", columns=None).reset_index()
+    rows = board.values.loc[board.order].T
+    cells = [
+        [name, *map(partial(fixed, places=decimals(row)), row)] for name, row in rows.iterrows()
+    ]
+    table = pd.DataFrame(cells, columns=["metric", *board.order])
     return Section("All scores", ["scores.csv has these with their 95 % intervals.", table])

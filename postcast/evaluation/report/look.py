@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -35,12 +37,14 @@ def colour(board: Scoreboard, model: str) -> str:
     return line(board, model)["color"]
 
 
-def legend(fig: Figure, ax: Axes, columns: int = 6) -> None:
+def legend(fig: Figure, ax: Axes) -> None:
     """Above the panels. Given explicitly, since Matplotlib skips labels that begin with `_`."""
     drawn = {
         str(each.get_label()): each for each in ax.lines if "_child" not in str(each.get_label())
     }
-    fig.legend(drawn.values(), drawn, loc="outside upper center", ncols=min(len(drawn), columns))
+    fitting = max(1, int(fig.get_figwidth() / (0.55 + 0.065 * max(map(len, drawn)))))
+    ncols = math.ceil(len(drawn) / math.ceil(len(drawn) / fitting))
+    fig.legend(drawn.values(), drawn, loc="outside upper center", ncols=ncols)
 
 
 def panels(count: int, height: float, most: int = 4, **shared: Any) -> tuple[Figure, list[Axes]]:
@@ -52,6 +56,31 @@ def panels(count: int, height: float, most: int = 4, **shared: Any) -> tuple[Fig
     for spare in grid.flat[count:]:
         spare.remove()
     return fig, list(grid.flat[:count])
+
+
+def decimals(values: Any) -> int:
+    """Places that show a typical one of `values` to four digits."""
+    sizes = np.abs(np.asarray(values, float))
+    sizes = sizes[np.isfinite(sizes) & (sizes > 1e-12)]
+    if not len(sizes):
+        return 0
+    typical = max(np.median(sizes), sizes.max() / 10)
+    return int(np.clip(3 - np.floor(np.log10(typical)), 0, 14))
+
+
+def fixed(value: float, places: int) -> str:
+    return "" if math.isnan(value) else f"{value:z,.{places}f}".replace("-", "−")
+
+
+def lined_up(table: pd.DataFrame, together: bool = False) -> pd.DataFrame:
+    """Floats as text with the same decimals down each column, or `together` in all of them."""
+    floats = [i for i, dtype in enumerate(table.dtypes) if dtype.kind == "f"]
+    table = table.copy()
+    shared = decimals(table.iloc[:, floats])
+    for i in floats:
+        places = shared if together else decimals(table.iloc[:, i])
+        table.isetitem(i, [fixed(value, places) for value in table.iloc[:, i]])
+    return table
 
 
 def in_units(result: Comparison, text: str) -> str:

@@ -36,10 +36,11 @@ def _cases(result: Comparison) -> Section:
         table,
     ]
     for name in board.order:
-        notes = result.models[name].notes() if name in result.models else []
-        if sentences := [*explain(coverage.loc[name].drop(["observed", "lost"]).to_dict()), *notes]:
+        said = result.models[name].notes() if name in result.models else []
+        if sentences := [*explain(coverage.loc[name].drop(["observed", "lost"]).to_dict()), *said]:
             blocks.append(f"{name}: {' '.join(sentences)}")
-    blocks += [str(note) for note in np.atleast_1d(result.data.attrs.get("notes", ())) if note]
+    notes = "\n".join(map(str, np.atleast_1d(result.data.attrs.get("notes", ()))))
+    blocks += filter(None, notes.splitlines())
     return Section("Cases and models", blocks)
 
 

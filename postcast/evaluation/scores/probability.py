@@ -173,6 +173,7 @@ def area_from_counts(calm: np.ndarray, events: np.ndarray) -> np.ndarray:
 
 
 def _exact_area(p: np.ndarray, o: np.ndarray, weight: np.ndarray, axes: int) -> np.ndarray:
+    p = np.nan_to_num(p)  # missing cases have no weight
     p, o, weight = (a.reshape(*a.shape[: a.ndim - axes], -1) for a in (p, o, weight))
     order = np.argsort(p, axis=-1)
     p, o, weight = (np.take_along_axis(a, order, axis=-1) for a in (p, o, weight))

@@ -1,0 +1,130 @@
+"""`verify`: the scores and the report of `compare`, for forecasts that were made elsewhere."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from postcast.datasets.layout import conform, site_dims, units_of, valid_time
+from postcast.datasets.sources import ONLY_SITE
+from postcast.datasets.units import convert
+from postcast.datasets.yaml_files import load_yaml
+from postcast.distributions.forecast import Forecast
+from postcast.errors import LeakWarning, PostcastError
+from postcast.evaluation.comparison import Comparison, blaming, score_trials
+from postcast.evaluation.metrics import RAW
+from postcast.evaluation.outside import Verification, is_saved, read_outside
+from postcast.evaluation.trial import Trial, find_events, label_thresholds, observations
+from postcast.files import PathLike
+from postcast.models.climatology import Climatology
+from postcast.training.as_of import holdout
+
+
+def load_verification(source: PathLike | Mapping[str, Any], **keys: Any) -> Verification:
+    if isinstance(source, Mapping):
+        return Verification.parse({**source, **keys}, "verify").located(Path())
+    given = load_yaml(source)
+    if not isinstance(given, Mapping):
+        raise PostcastError(f"{source}: expected keys such as `forecasts:` and `observations:`")
+    return Verification.parse({**given, **keys}, str(source)).located(
+        Path(source).absolute().parent
+    )
+
+
+def verify(
+    source: PathLike | Mapping[str, Any], *, out: PathLike | None = None, **keys: Any
+) -> Comparison:
+    """Score the forecasts that a file, or a mapping of its keys, names. `keys` override it.
+
+    With `out`, `scores.csv` and `report.html` are written to that folder.
+    """
+    where = "" if isinstance(source, Mapping) else os.fspath(source)
+    config = load_verification(source, **keys)
+    forecast, data = read_outside(config.forecasts, config, observed=True)
+    saved = is_saved(config.forecasts)
+    forecasts = {config.name or (Path(config.forecasts.path[0]).stem if saved else RAW): forecast}
+    for name, rival in config.rivals.items():
+        if name in forecasts:
+            raise PostcastError(f"{where}: rivals: {name!r} names `forecasts`; choose another")
+        forecasts[name] = read_outside(rival, config, observed=False)[0]
+    with blaming(where):
+        result = _score(forecasts, data, config, config.title or Path(where).stem)
+    if out is not None:
+        result.write(out)
+    return result
+
+
+def _score(
+    forecasts: Mapping[str, Forecast], data: xr.Dataset, config: Verification, title: str
+) -> Comparison:
+    data = conform(data)
+    if "observation" not in data:
+        raise PostcastError("there are no observations to verify against; add `observations:`")
+    past = test = data[["observation"]].assign_coords(data.coords)
+    valid, observed = valid_time(data), observations(data)
+    has_past = config.test_from is not None and (valid < np.datetime64(config.test_from)).any()
+    if has_past:
+        split = holdout(data, config.test_from, config.train_until, config.delay)
+        past, period = split.training_data(past), {"time": slice(*split.test_times[[0, -1]])}
+        test, observed = test.sel(period), observed.where(split.test).sel(period)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", LeakWarning)  # the design says where it is in-sample
+        climate = Climatology().fit(past).predict(test)
+    placed = {}
+    for name, forecast in forecasts.items():
+        with blaming(name):
+            placed[name] = _on_cases(forecast, observed, units_of(data))
+    if has_past:
+        placed.setdefault("climatology", climate)
+    thresholds = np.atleast_1d(data.attrs.get("thresholds", ())).tolist()
+    events = find_events(
+        label_thresholds(thresholds, config.thresholds), placed, observations(past)
+    )
+    contenders = [name for name in forecasts if name != RAW] or [RAW]
+    board, notices = score_trials(
+        [Trial(observed, placed, events, climate)], contenders, config.seed
+    )
+    first, last = (pd.Timestamp(day) for day in board.tally.days[[0, -1]])
+    design = f"Forecasts valid from {first:%Y-%m-%d} to {last:%Y-%m-%d}, as they were given. "
+    if has_past:
+        design += "The climatology, against which skill is measured, is that of earlier cases."
+    else:
+        design += (
+            "Skill is measured against the climatology of these same observations, which knows "
+            "more than any forecaster did; `test_from` takes it from earlier ones."
+        )
+    if config.models:
+        design += " The `models` of this file were not fitted; `postcast compare` does that."
+    return Comparison(title or "Verification", board, data, placed, design=design, notices=notices)
+
+
+def _on_cases(forecast: Forecast, observed: xr.DataArray, units: str | None) -> Forecast:
+    """`forecast` in the units and on the labels of `observed`, missing where it has none."""
+    parameters = forecast.parameters
+    if site_dims(parameters) != site_dims(observed):
+        raise PostcastError("one of the forecasts is on a grid and one at stations; use one kind")
+    stations = [each["station"].values for each in (observed, parameters) if "station" in each.dims]
+    if [len(ids) for ids in stations] == [1, 1] and ONLY_SITE in (ids[0] for ids in stations):
+        parameters = parameters.assign_coords(station=observed["station"].values)
+    for dim in observed.dims:
+        if dim not in parameters.indexes or not observed[dim].isin(parameters[dim].values).any():
+            raise PostcastError(f"it shares no {dim} with the cases to verify; check its keys")
+    if units and forecast.units and units != forecast.units:
+        values = {"members", "value", "loc", "scale"} & set(parameters)
+        if forecast.family not in ("ensemble", "point", "normal"):
+            raise PostcastError(
+                f"it is in {forecast.units}, the observations in {units}; state `units`"
+            )
+        parameters = parameters.assign(
+            {
+                n: convert(parameters[n].assign_attrs(units=forecast.units), units, n == "scale")
+                for n in values
+            }
+        )
+    labels = {dim: observed[dim].values for dim in observed.dims}
+    return Forecast(forecast.family, parameters.reindex(labels, copy=False), units)
