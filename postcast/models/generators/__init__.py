@@ -1,0 +1,1 @@
+"""Weather generators: chains of states, alone or tied in a network, and amounts within them."""

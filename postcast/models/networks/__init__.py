@@ -1,0 +1,1 @@
+"""Bayesian networks of stations: learning, exact and sampled queries, and forecasting."""
