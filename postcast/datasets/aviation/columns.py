@@ -22,8 +22,11 @@ _NO_REPORT = {"", "NA", "N/A", "#N/A", "NAN", "NULL", "NONE", "M", "-"}
 _SAMPLE = 200
 
 
-def is_table(text: str, named_as_one: bool) -> bool:
-    """Whether the first report stands under a header, in a column."""
+def table_delimiter(text: str, named_as_table: bool) -> str | None:
+    """The delimiter, if the first report stands in a column under a header.
+
+    A reader left to guess it would take the spaces inside the reports.
+    """
     above: list[str] = []
     for line in plain_characters(text[: 1 << 16]).split("\n"):
         cells = _DELIMITERS.split(line)
@@ -31,12 +34,12 @@ def is_table(text: str, named_as_one: bool) -> bool:
             continue
         if any(begins_report(split_stamp(cell.strip())[1]) for cell in cells):
             headers = [words for words in above if not split_stamp(words)[0]]
-            marks = set(_DELIMITERS.findall(line.strip()))
-            if marks:
-                return any(marks.intersection(header) for header in headers)
-            return named_as_one and bool(headers)
+            if marks := _DELIMITERS.findall(line.strip()):
+                shared = [mark for mark in marks if any(mark in header for header in headers)]
+                return max(shared, key=shared.count, default=None)
+            return "," if named_as_table and headers else None
         above.append(line.strip())
-    return False
+    return None
 
 
 def table_reports(table: Table, dates_optional: bool) -> Iterator[RawReport]:

@@ -8,7 +8,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from postcast.datasets.aviation.columns import is_table, table_reports
+from postcast.datasets.aviation.columns import table_delimiter, table_reports
 from postcast.datasets.aviation.decoding import decode
 from postcast.datasets.aviation.heading import normalise, read_heading
 from postcast.datasets.aviation.months import Month
@@ -108,9 +108,10 @@ def _files(paths: Iterable[PathLike]) -> list[Path]:
 def _raw_reports(path: Path, has_month: bool, format: dict[str, Any]) -> Iterator[RawReport]:
     suffixes = {suffix.lower() for suffix in path.suffixes}
     if not suffixes & _BINARY_TABLES:
-        text = read_text(path, format.get("encoding"))
-        if not is_table(text, bool(suffixes & _TEXT_TABLES)):
+        text = read_text(path, format.get("encoding"), stray_nul=True)
+        if (delimiter := table_delimiter(text, bool(suffixes & _TEXT_TABLES))) is None:
             return split_reports(text)
+        format = {"delimiter": delimiter, **format}
     return table_reports(read_table(path, **format), dates_optional=has_month)
 
 

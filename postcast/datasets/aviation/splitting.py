@@ -25,6 +25,7 @@ _END_OF_BULLETIN = "\x03"
 _TYPOGRAPHY = {
     **{code: " " for code in range(32) if chr(code) not in "\t\n\x03"},
     **dict.fromkeys(map(ord, '"“”\ufeff\u200b\u00ad')),
+    **dict.fromkeys(map(ord, "\u00a0\u2007\u2009\u202f\u3000"), " "),
     **dict.fromkeys(map(ord, "‐‑–—−"), "-"),
 }
 

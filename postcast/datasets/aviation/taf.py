@@ -133,7 +133,7 @@ def _drafts(tokens: list[Token], periods_compulsory: bool) -> list[_Draft]:
         elif kind is Kind.PERIOD or (kind is Kind.UNKNOWN and _BROKEN_OPENING.fullmatch(text)):
             drafts.append(_Draft(None))
         else:
-            if awaiting and kind is Kind.UNKNOWN and text[0].isdigit():
+            if awaiting and text[0].isdigit() and (kind is Kind.UNKNOWN or text[4:5] == "/"):
                 # A mistyped period must not turn into a change for the whole validity.
                 draft.indicator = None
             draft.tokens.append(token)

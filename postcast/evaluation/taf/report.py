@@ -193,10 +193,19 @@ def _problems(result: Verification) -> Section:
     return Section("Not read", [Notice(text), pd.DataFrame(rows, columns=["problem", "report"])])
 
 
+def _timelines(result: Verification) -> Section:
+    """The template puts the links under this, the last section."""
+    text = (
+        f"For any of the {len(result.terms):,} TAFs: each report, the group that judged it, and "
+        "why it passed or failed."
+    )
+    return Section("Timelines", [text])
+
+
 def write_report(result: Verification, path: PathLike) -> None:
     builders = [_overview, _by_airport, _by_month, _by_lead] if len(result.tallies) else []
     builders += [_categories] * bool(result.tables) + [_coverage]
-    builders += [_problems] * bool(result.reports.problems)
+    builders += [_problems] * bool(result.reports.problems) + [_timelines] * bool(result.terms)
 
     months = defaultdict(list)
     for airport, month in sorted({(term.taf.station, month_of(term)) for term in result.terms}):

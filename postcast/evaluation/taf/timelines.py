@@ -56,15 +56,17 @@ def explain(element: Element[Any], plan: Schedule, mark: Mark) -> str:
         dict.fromkeys(element.describe_accepted(plan.values[group]) for group in mark.groups)
     )
     if mark.verdict is Verdict.EVIDENCE:
-        return f"shows that {accepted} did occur" if accepted else "no case by itself"
+        return f"shows that {accepted} did occur" if accepted else "no case"
     if mark.verdict is Verdict.SHORTFALL:
         frequent = any(f.frequent for f in plan.fluctuations if f.group in mark.groups)
-        seen = f"in under {element.profile.quota:g} % of its period" if frequent else "at no time"
-        return f"{accepted} was seen {seen}; this report bears the error"
+        seen = (
+            f"seen in under {element.profile.quota:g} % of the period" if frequent else "never seen"
+        )
+        return f"{accepted} was {seen}; this report bears the error"
     if element.name == "precipitation":
         never = mark.verdict is Verdict.WRONG and plan.values[mark.groups[0]]
         return f"{accepted} was forecast" + (" and never seen" if never else "")
-    return f"{'within' if mark.verdict is Verdict.RIGHT else 'outside'} {accepted}"
+    return f"{'accepts' if mark.verdict is Verdict.RIGHT else 'needs'} {accepted}"
 
 
 def _score(judgement: Judgement) -> str:

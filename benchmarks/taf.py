@@ -1,0 +1,89 @@
+"""Decoding beside metar-taf-parser-mivek, the slowest input, and verifying a year of TAFs."""
+
+import random
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import datetime
+
+from metar_taf_parser.parser.parser import MetarParser, TAFParser
+
+from benchmarks.measure import DATA, Row, peak_mb, seconds
+from postcast.datasets.aviation import Metar, Reports, Taf, UnreadableError, decode, read_reports
+from postcast.datasets.aviation.decoding import LONGEST_REPORT
+from postcast.datasets.aviation.splitting import split_reports
+from postcast.datasets.aviation.tokens import classify
+from postcast.evaluation.taf import verify
+
+SEATTLE = DATA / "taf" / "ogimet_us_pnw" / "KSEA"
+
+
+def _decode(cases: list[tuple[str, datetime]]) -> list[Taf | Metar]:
+    classify.cache_clear()
+    return [decode(text, near) for text, near in cases]
+
+
+def _decoding(kind: str, cases: list[tuple[str, datetime]]) -> Row:
+    # mivek needs the keyword TAF, and cannot read the keywords METAR and SPECI.
+    parser = TAFParser() if kind == "TAF" else MetarParser()
+    bare = [text[text.index("KSEA") :] for text, _ in cases]
+    texts = [f"TAF {text}" for text in bare] if kind == "TAF" else bare
+    # Remarks are cut off for both, since mivek translates them and postcast skips them.
+    texts = [text.partition(" RMK")[0] for text in texts]
+    cases = [(text.partition(" RMK")[0], near) for text, near in cases]
+    ours = [r.groups[0].conditions if isinstance(r, Taf) else r.conditions for r in _decode(cases)]
+    theirs = [parser.parse(text).wind for text in texts]
+    same = sum(
+        (a.wind and a.wind[:2]) == (b and (b.degrees, b.speed))
+        for a, b in zip(ours, theirs, strict=True)
+    )
+    whole = seconds(lambda: _decode(cases))
+    return Row(
+        f"Decode {len(cases):,} {kind}s",
+        whole,
+        "mivek",
+        seconds(lambda: [parser.parse(text) for text in texts]),
+        growth=seconds(lambda: _decode(cases * 10), repeats=1) / whole,
+        check=f"same wind in {same:,}",
+    )
+
+
+def _slowest_input(sample: list[str]) -> Row:
+    """Reports of the greatest length allowed, made of real tokens, their pieces and repeats."""
+    rng = random.Random(0)
+    words = " ".join(sample).split()
+    slowest, count = 0.0, 300
+    for _ in range(count):
+        pieces = [
+            word[: rng.randint(1, 9)] for word in rng.choices(words, k=rng.choice([1, 3, 999]))
+        ]
+        body = rng.choice(["", " ", "\n "]).join(rng.choices(pieces, k=LONGEST_REPORT))
+        heading = rng.choice(["TAF KSEA 010500Z 0106/0212 18005KT ", "METAR KSEA 010553Z ", ""])
+        start = time.process_time()
+        for raw in split_reports((heading + body)[:LONGEST_REPORT]):
+            with suppress(UnreadableError):
+                decode(raw.text, datetime(2024, 1, 1))
+        slowest = max(slowest, time.process_time() - start)
+    return Row(f"Slowest of {count} fuzzed reports of {LONGEST_REPORT:,} characters", slowest)
+
+
+def _verifying(year: Reports) -> Row:
+    tafs = sorted(year.tafs, key=lambda taf: taf.issued)[: len(year.tafs) // 10]
+    tenth = Reports(tafs, [metar for metar in year.metars if metar.time < tafs[-1].end])
+    ours = seconds(lambda: verify(tenth))
+    return Row(
+        f"Verify {len(tafs):,} TAFs and persistence",
+        ours,
+        peak_mb=peak_mb(lambda: verify(tenth)),
+        growth=seconds(lambda: verify(year), repeats=1) / ours,
+    )
+
+
+def run() -> Iterator[Row]:
+    if not SEATTLE.is_dir():
+        return
+    year = read_reports(sorted(SEATTLE.glob("2024_*.txt")))
+    yield _decoding("TAF", [(taf.text, taf.issued) for taf in year.tafs])
+    yield _decoding("METAR", [(metar.text, metar.time) for metar in year.metars])
+    yield _slowest_input([report.text for report in (*year.tafs[:300], *year.metars[:300])])
+    yield _verifying(year)
