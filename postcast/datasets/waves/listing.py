@@ -15,7 +15,7 @@ _PARTS = ("year", "month", "day", "hour", "minute")
 def read_listing(
     lines: Sequence[str], start: int, date_fields: int, names: Sequence[str], path: PathLike
 ) -> pd.DataFrame:
-    """`time` and the columns `names`, from `lines[start:]`. `MM` is missing; `#` lines are skipped."""
+    """`time` and the columns `names`, from `lines[start:]`. `MM` is missing, and `#` a comment."""
     width = date_fields + len(names)
     numbered = [
         (number, line)

@@ -29,7 +29,7 @@ class DirectionalQQSettings(Settings, LawSettings):
 
 
 class DirectionalQQ(Model):
-    """Hs_cal = b(θ)·Hs^c(θ), fitted to the quantiles of overlapping sectors, for each site and lead.
+    """Hs_cal = b(θ)·Hs^c(θ), fitted to overlapping sectors' quantiles, for each site and lead.
 
     θ is the variable `direction`, in degrees. Without it the law is the direction-free one. Each
     member of an ensemble is calibrated, and a single value gives a point forecast.
@@ -156,17 +156,16 @@ class DirectionalQQ(Model):
             if min(lead.min(), station.min()) < 0:
                 raise PostcastError("the exported law covers only the training sites and leads")
             height, row = _members(data), lead[:, None] * len(self._stations()) + station
-            return {
-                "height": torch.tensor(height.reshape(-1, height.shape[-1])),
-                "direction": torch.tensor(_direction(data).ravel()),
-                "row": torch.tensor(np.tile(row.ravel(), data.sizes["time"])),
-            }
+            columns = np.broadcast_arrays(height, _direction(data)[..., None], row[..., None])
+            return {name: torch.tensor(v.ravel()) for name, v in zip(example, columns, strict=True)}
 
+        ones = torch.ones(2, dtype=torch.float64)
+        example = {"height": ones, "direction": 90 * ones, "row": torch.zeros(2, dtype=torch.int64)}
         description = (
-            "height is (case, member), direction is in degrees or NaN, and row is the case's row "
-            "in the table of coefficients"
+            "One entry for each case and member: its height, its direction in degrees or NaN, and "
+            "the row of its lead and station in the table of coefficients."
         )
-        return Portable(self.module.cpu(), inputs, ("calibrated",), description)
+        return Portable(self.module.cpu(), inputs, ("calibrated",), description, example)
 
     def coefficient_table(self) -> pd.DataFrame:
         fitted, stations = self.parameters, self._stations()

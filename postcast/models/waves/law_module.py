@@ -21,9 +21,9 @@ class PowerLawModule(nn.Module):
         self.origin = origin
 
     def forward(self, height: Tensor, direction: Tensor, row: Tensor) -> Tensor:
-        """`height` is (case, member). A NaN `direction` takes the direction-free law."""
+        """One value of each for a case. A NaN `direction` takes the direction-free law."""
         unknown = direction.isnan()[:, None]
         basis = torch.sin(torch.where(unknown, 0, direction[:, None]) * self.frequency + self.phase)
         law = (self.directional[row] * basis[:, None]).sum(-1)
-        log_b, c = torch.where(unknown, self.plain[row], law).split(1, dim=1)
+        log_b, c = torch.where(unknown, self.plain[row], law).unbind(1)
         return self.origin + log_b.exp() * (height - self.origin).clamp(min=0) ** c

@@ -45,6 +45,30 @@ class Calibration:
     directional: PowerLaw
     plain: PowerLaw
 
+    @classmethod
+    def unknown(cls, nodes: int, harmonics: int) -> "Calibration":
+        """All NaN, to be filled by `put`."""
+        terms = (2 * harmonics + 1, 1)
+        return cls(*(PowerLaw(*np.full((2, nodes, count), np.nan)) for count in terms))
+
+    @property
+    def known(self) -> np.ndarray:
+        return np.isfinite(self.plain.c[:, 0])
+
+    def put(self, nodes: np.ndarray, other: "Calibration") -> None:
+        for own, new in ((self.directional, other.directional), (self.plain, other.plain)):
+            own.log_b[nodes], own.c[nodes] = new.log_b, new.c
+
+    def or_unchanged(self) -> "Calibration":
+        """With b = c = 1 at the nodes that have no law."""
+        known = self.known[:, None]
+        laws = (
+            PowerLaw(np.where(known, law.log_b, 0), np.where(known, law.c, first))
+            for law in (self.directional, self.plain)
+            for first in [np.arange(law.c.shape[1]) == 0]
+        )
+        return Calibration(*laws)
+
     def take(self, nodes: np.ndarray | slice) -> "Calibration":
         return Calibration(self.directional.take(nodes), self.plain.take(nodes))
 
@@ -102,14 +126,17 @@ class QuantilePairs:
     ) -> "QuantilePairs":
         """MVRExt: one more pair, which maps the top quantile of the whole hindcast to itself.
 
-        It is added where the instruments give quantiles, but none at so high a level or height.
+        Its weight is that of its level, times the share of the hindcast's range of heights that
+        lies above the instruments' last quantile. A sector without instruments gets none.
         """
-        top = top_level(count)
-        height = np.where(top, hindcast, 0).sum(-1)
-        x = np.log(np.where(height > 0, height, 1))
-        reached = np.where(self.weight > 0, self.x, -np.inf).max(-1)
-        beyond = (top_level(self.count) != top).any(-1) & (x > reached) & np.isfinite(reached)
-        weight = strength * (level_weights(count) * top).sum(-1) * (beyond & (height > 0))
+        top, used = top_level(count), self.weight > 0
+        x = np.log(np.maximum(np.where(top, hindcast, 0).sum(-1), 1e-30))
+        lowest, reached = (
+            np.exp(np.where(used, self.x, np.inf).min(-1)),
+            np.exp(np.where(used, self.x, -np.inf).max(-1)),
+        )
+        unseen = (np.exp(x) - reached).clip(min=0) / (np.exp(x) - lowest).clip(min=1e-30)
+        weight = strength * (level_weights(count) * top).sum(-1) * np.where(reached > 0, unseen, 0)
         x, y, weight = (
             np.concatenate([old, new[..., None]], axis=-1)
             for old, new in ((self.x, x), (self.y, x), (self.weight, weight))

@@ -96,6 +96,11 @@ def fit_region(
     minimum = minimise(objective, distortion, settings, seed)
     if not minimum.converged:
         notes.append(f"The search stopped unconverged after {minimum.evaluations:,} evaluations.")
+    if settings.extremes and _overrules(minimum, Objective(distortion, targets), distortion):
+        notes.append(
+            "MVRExt holds back much of the correction: the instruments show an error that does "
+            "not fade towards the highest seas. If you trust them, lower `extremes` (0.1, or 0)."
+        )
     after[:, fitted] = distortion.regimes(minimum.x)
     count = hindcast.count * np.isfinite(gev.loc)
     calibration = _laws(regime, regime_quantiles("gev", *after), count, settings)
@@ -122,6 +127,13 @@ def minimise(
         options={"maxfun": most, "maxiter": most, "ftol": 1e-12, "gtol": 1e-8, "maxcor": 30},
     )
     return Minimum(found.x, float(found.fun), found.nfev, bool(found.success))
+
+
+def _overrules(minimum: Minimum, instruments: Objective, distortion: Distortion) -> bool:
+    """Whether a tenth of the instruments' squared misfit stays that could have been removed."""
+    start, reached = instruments.values(np.stack([distortion.identity, minimum.x]))
+    possible = minimise(instruments, distortion, SpatialSettings(max_evaluations=100)).value
+    return bool(reached - possible > 0.1 * start and reached > 2 * possible)
 
 
 def _least_cases(observed: Quantiles, settings: SpatialSettings, notes: list[str]) -> int:

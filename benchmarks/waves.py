@@ -1,0 +1,115 @@
+"""Regime fits beside a SciPy loop, and the two optimisers of the spatial wave calibration.
+
+`python -m benchmarks.waves FOLDER` instead runs the whole calibration on a simulated hindcast of
+the size in Tomás Sampedro (2009). That writes 2.8 GB to FOLDER and takes minutes.
+"""
+
+import resource
+import sys
+import time
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import OptimizeWarning, curve_fit
+
+from benchmarks.measure import Row, peak_mb, seconds
+from postcast.datasets.waves.twin import Twin, TwinSettings
+from postcast.models.waves.regimes import fit_regimes
+from postcast.models.waves.sectors import LEVELS, gumbel_variate, sector_quantiles
+from postcast.models.waves.spatial import SpatialSettings, fit_region
+
+NODES, SAMPLE = 1342, 640
+PAPER = TwinSettings(rows=22, columns=61, years=44)
+
+
+def gev_quantiles(variate: np.ndarray, loc: float, scale: float, shape: float) -> np.ndarray:
+    return loc + scale * np.expm1(shape * variate) / shape
+
+
+def scipy_rms(rows: np.ndarray) -> np.ndarray:
+    """Levenberg-Marquardt on the bare formula, from the Gumbel line."""
+    found = []
+    for row in rows:
+        kept = np.isfinite(row)
+        variate, values = gumbel_variate(LEVELS[kept]), row[kept]
+        slope = (values[-1] - values[0]) / (variate[-1] - variate[0])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", OptimizeWarning)
+            start = (values[0] - slope * variate[0], slope, 0.01)
+            fit = curve_fit(gev_quantiles, variate, values, start)[0]
+        found.append(np.sqrt(np.mean((gev_quantiles(variate, *fit) - values) ** 2)))
+    return np.array(found)
+
+
+def regime_row() -> Row:
+    twin = Twin(PAPER)
+    height, direction = twin.hindcast(
+        np.arange(len(twin.times)), np.arange(0, NODES, 67)[:20, None]
+    )
+    sample = sector_quantiles(height, direction).values.reshape(SAMPLE, -1)
+    rows, larger = (np.resize(sample, (n * 32, len(LEVELS))) for n in (NODES, 10 * NODES))
+    ours = seconds(lambda: fit_regimes(rows))
+    excess = (fit_regimes(sample).rms / scipy_rms(sample) - 1).max()
+    return Row(
+        f"GEV regimes, {len(rows):,} fits",
+        ours,
+        f"SciPy curve_fit loop (timed on {SAMPLE})",
+        seconds(lambda: scipy_rms(sample)) * len(rows) / SAMPLE,
+        peak_mb(lambda: fit_regimes(rows)),
+        seconds(lambda: fit_regimes(larger), 1) / ours,
+        f"RMS at most {max(excess, 0):.0e} above SciPy's, relative",
+    )
+
+
+def optimiser_row() -> Row:
+    twin = Twin(TwinSettings())
+    nodes = len(twin.east)
+    height, direction = twin.hindcast(np.arange(len(twin.times)), np.arange(nodes)[:, None])
+    records = twin.instruments()["altimeter"]
+    step = twin.times.get_indexer(records["time"])
+    row = np.searchsorted(twin.lat, records["lat"] - 1e-3)
+    node = row * len(twin.lon) + np.searchsorted(twin.lon, records["lon"] - 1e-3)
+    quantiles = [sector_quantiles(height, direction)] + [
+        sector_quantiles(values, direction[node, step], node, nodes)
+        for values in (records["height"].to_numpy(), height[node, step])
+    ]
+    fit_region(*quantiles, SpatialSettings())
+    found = {}
+    for optimiser in ("gradient", "sce-ua"):
+        start = time.perf_counter()
+        minimum = fit_region(*quantiles, SpatialSettings(optimiser=optimiser)).minimum
+        found[optimiser] = time.perf_counter() - start, minimum
+    (ours, gradient), (theirs, evolved) = found.values()
+    return Row(
+        f"Spatial wave calibration, {len(gradient.x)} parameters, by L-BFGS-B",
+        ours,
+        f"SCE-UA ({evolved.evaluations:,} evaluations)",
+        theirs,
+        check=f"objective {gradient.value:.6f} against {evolved.value:.6f}",
+    )
+
+
+def run() -> Iterator[Row]:
+    yield regime_row()
+    yield optimiser_row()
+
+
+def full_size(folder: Path) -> None:
+    from postcast.evaluation.waves.config import WaveConfig
+    from postcast.evaluation.waves.outputs import write_outputs
+    from postcast.evaluation.waves.run import calibrate_hindcast
+
+    start = time.perf_counter()
+    result = calibrate_hindcast(WaveConfig(twin=PAPER), folder)
+    write_outputs(result, folder)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
+    print(result.twin.round(3).to_string(index=False))
+    print(f"{time.perf_counter() - start:.0f} s, simulation included; peak {peak / 1e9:.2f} GB")
+
+
+if __name__ == "__main__":
+    full_size(Path(sys.argv[1]))

@@ -1,0 +1,52 @@
+"""`postcast waves`: calibrate a wave hindcast against buoys and altimeters."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from postcast.cli.output import JsonFlag, SeedFlag, columns, emit
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(waves)
+
+
+def waves(
+    config: Annotated[Path, typer.Argument(help="A YAML file with `hindcast` and `instruments`.")],
+    out: Annotated[Path, typer.Option("--out", help="The folder for the results.")],
+    seed: SeedFlag = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Calibrate a wave hindcast by direction, against buoys and altimeters."""
+    from postcast.evaluation.waves.config import load_wave_config
+    from postcast.evaluation.waves.outputs import write_outputs
+    from postcast.evaluation.waves.report import headline
+    from postcast.evaluation.waves.run import calibrate_hindcast
+
+    settings = load_wave_config(config)
+    if seed is not None:
+        settings = settings.model_copy(update={"seed": seed})
+    result = calibrate_hindcast(settings, out)
+    files = write_outputs(result, out)
+    scores, fit = result.validation, result.spatial
+    summary = {
+        "method": result.method,
+        "nodes": result.hindcast.nodes,
+        "calibrated_nodes": result.calibration.known.sum(),
+        "parameters": len(fit.minimum.x) if fit else None,
+        "objective": fit.minimum.value if fit else None,
+        "validation": scores.to_dict("records"),
+        "collocation": result.tally.to_dict("records"),
+        "twin": result.twin.to_dict("records"),
+        "notes": result.notes,
+        "files": files,
+    }
+    shown = scores[scores["period"] == scores["period"][0]].drop(columns="period").round(3)
+    tables = [
+        columns(list(table.columns), table.itertuples(index=False))
+        for table in (shown, result.twin.round(3))
+        if len(table)
+    ]
+    text = [headline(result), *tables, *result.notes, f"Report: {files[-1]}"]
+    emit(summary, "\n\n".join(text), as_json)

@@ -1,0 +1,1 @@
+"""Running, validating and reporting the calibration of a wave hindcast."""
