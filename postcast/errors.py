@@ -1,6 +1,7 @@
 """What postcast raises and warns when the cause lies in the user's input."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from importlib import import_module
 from types import ModuleType
@@ -16,6 +17,17 @@ class PostcastWarning(UserWarning):
 
 class LeakWarning(PostcastWarning):
     """A model was asked to forecast a time at which its training data were not yet known."""
+
+
+@contextmanager
+def blaming(place: str) -> Iterator[None]:
+    """Put a file or a key at the head of any user's error in the block."""
+    try:
+        yield
+    except PostcastError as error:
+        if not place or str(error).startswith(f"{place}: "):
+            raise
+        raise PostcastError(f"{place}: {error}") from None
 
 
 def suggest(word: object, choices: Iterable[object]) -> str:

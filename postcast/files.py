@@ -6,6 +6,7 @@ import os
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 PathLike = str | os.PathLike[str]
+_WRITE_BYTES = 64 * 2**20  # of Dask-backed data, fetched at a time
 
 
 @contextmanager
@@ -46,10 +48,41 @@ def write_netcdf(
     data: xr.Dataset, path: PathLike, groups: Mapping[str, xr.Dataset] | None = None
 ) -> None:
     """Write exact values: packing or rounding that came with an input file is dropped."""
+    lazy = [n for n, v in data.data_vars.items() if v.chunks and v.dtype.kind in "fiu"]
     with replacing(path) as temporary:
-        data.drop_encoding().to_netcdf(temporary, engine="netcdf4")
+        data.drop_vars(lazy).drop_encoding().compute().to_netcdf(temporary, engine="netcdf4")
+        if lazy:
+            _append_by_chunks(data[lazy], temporary)
         for name, group in (groups or {}).items():
             group.drop_encoding().to_netcdf(temporary, mode="a", group=name, engine="netcdf4")
+
+
+def _append_by_chunks(data: xr.Dataset, path: Path) -> None:
+    """Workers compute the chunks and this process alone writes, so losing one harms no file."""
+    import netCDF4
+    import numpy as np
+    from xarray.backends.locks import HDF5_LOCK
+
+    arrays = data.data_vars.values()
+    dim, sizes = max((c for a in arrays for c in a.chunksizes.items()), key=lambda c: len(c[1]))
+    at_once = max(1, _WRITE_BYTES * len(sizes) // max(1, data.nbytes))
+    ends = [0, *np.cumsum(sizes)[at_once - 1 : -1 : at_once], data.sizes[dim]]
+    with HDF5_LOCK, netCDF4.Dataset(path, "a") as file:
+        for name in map(str, data.dims):
+            if name not in file.dimensions:
+                file.createDimension(name, data.sizes[name])
+        for array in arrays:
+            fill = np.nan if array.dtype.kind == "f" else False
+            dims = tuple(map(str, array.dims))
+            variable = file.createVariable(str(array.name), array.dtype, dims, fill_value=fill)
+            labels = " ".join(str(name) for name in array.coords if name not in dims)
+            variable.setncatts({**array.attrs, **({"coordinates": labels} if labels else {})})
+    for start, stop in pairwise(ends):
+        block = data.isel({dim: slice(start, stop)}).compute()
+        with HDF5_LOCK, netCDF4.Dataset(path, "a") as file:
+            for array in block.data_vars.values():
+                where = tuple(slice(start, stop) if d == dim else slice(None) for d in array.dims)
+                file[str(array.name)][where] = array.values
 
 
 def as_cell(value: object) -> object:

@@ -10,7 +10,9 @@ from __future__ import annotations
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -19,7 +21,7 @@ import torch
 import xarray as xr
 from pydantic import Field, field_validator
 
-from postcast.datasets.layout import CORE, FIELD_GRID, conform, site_dims, units_of, valid_time
+from postcast.datasets.layout import CASE, CORE, FIELD_GRID, conform, site_dims, units_of
 from postcast.datasets.sites import as_sites, as_stations
 from postcast.distributions.forecast import Forecast
 from postcast.errors import LeakWarning, PostcastError
@@ -28,6 +30,8 @@ from postcast.models.history import merge_history
 from postcast.models.model_file import Training, write_model
 from postcast.options import Duration, Options
 from postcast.training.as_of import NO_DELAY, latest_known
+from postcast.training.chunked import Work, along_sites, gather_blocks, is_lazy, map_blocks
+from postcast.training.embedding import with_embedding
 
 if TYPE_CHECKING:
     from pgmpy.models import DiscreteBayesianNetwork
@@ -59,13 +63,16 @@ class Portable:
     """A fitted model as one tensor function, preprocessing included, for export to ONNX.
 
     `inputs` turns prepared data into the module's named arguments, in order. The first axis of
-    each is free. The module returns one tensor for each name in `outputs`.
+    each is free. `example` holds such arguments for two cases, of any values, since a saved model
+    has no data to trace with. The module returns one tensor for each name in `outputs`.
     """
 
     module: torch.nn.Module
     inputs: Callable[[xr.Dataset], dict[str, torch.Tensor]]
     outputs: tuple[str, ...]
     description: str
+    example: dict[str, torch.Tensor]
+    labels: dict[str, list[Any]] = field(default_factory=dict)  #: of the inputs' other axes
 
 
 class Model(ABC):
@@ -150,50 +157,74 @@ class Model(ABC):
         return self
 
     def fit(self, data: xr.Dataset) -> Self:
-        """Learn from every case of `data` that has an observation."""
-        data = conform(data)
+        """Learn from every case of `data` that has an observation.
+
+        A `sitewise` model works through Dask-backed data block by block. Others load them.
+        """
+        data = with_embedding(conform(data), self.settings.delay)
         if "observation" not in data:
             raise PostcastError("the data hold no 'observation'; a model cannot be fitted without")
-        stations = as_stations(data)
-        observed = stations["observation"].notnull()
-        training = Training.of(data, _observed_period(stations, observed))
-        network = self._fit_network(_sample(stations, observed)) if self.sitewise else xr.Dataset()
-        parameters = self._fit(stations, network)
-        if network.data_vars:
-            parameters = parameters.assign(network.data_vars.variables)
+        stations = self._as_stations(data)
+        by_date, by_site = _count_observations(stations)
+        if not by_site.any():
+            raise PostcastError("every observation is missing; check the period and the stations")
+        valid = (data["time"].values[:, None] + data["lead"].values)[by_date > 0]
+        training = Training.of(data, (valid.min(), valid.max()))
+        network = self._fit_network(_sample(stations, by_site)) if self.sitewise else xr.Dataset()
+        parameters = _gather(partial(self._fit, network=network), stations)
+        if shared := {n: v for n, v in network.variables.items() if n not in parameters.variables}:
+            parameters = parameters.assign(shared).set_coords(list(network.coords))
         self.restore(parameters, training)
         if self.adaptive:
-            self.history = self._remember(stations).compute().copy(deep=True)
+            self.history = _gather(self._remember, stations).copy(deep=True)
         return self
 
     def predict(self, data: xr.Dataset, times: Any = None) -> Forecast:
         """Forecast the cases of `data`, or only those issued at `times`.
 
         An adaptive model uses the observations in `data` as they become known, and is left
-        unchanged; `update` makes it keep them.
+        unchanged; `update` makes it keep them. A `sitewise` model stays lazy over Dask arrays.
         """
         data = self._with_sites(data)
-        stations = as_stations(data)
-        past = merge_history(self.history, stations) if self.adaptive else None
-        cases = stations.drop_vars("observation", errors="ignore")
         if times is not None:
-            cases = cases.sel(time=np.atleast_1d(times))
-        self._warn_of_leak(cases)
-        forecast = self._predict(cases, past)
-        units = self.training.units or units_of(data)
-        return Forecast(forecast.family, as_sites(forecast.parameters, data), units)
+            times = np.atleast_1d(times)
+            data = data if self.adaptive else data.sel(time=times)
+        self._warn_of_leak(data["time"] if times is None else data["time"].sel(time=times), data)
+        stations = self._as_stations(data)
+        # A copy, so that a lazy forecast is not changed by a later fit or update.
+        work = partial(copy(self)._forecast, times=times)
+        result = map_blocks(work, stations) if is_lazy(stations) else work(stations)
+        family, units = result.attrs.pop("family"), self.training.units or units_of(data)
+        return Forecast(family, as_sites(result, data), units)
+
+    def _forecast(self, stations: xr.Dataset, times: np.ndarray | None) -> xr.Dataset:
+        past, history = None, self.history
+        if self.adaptive:
+            if self.sitewise and history is not None and "station" in history.dims:
+                wanted = history.indexes["station"].isin(stations.indexes["station"])
+                history = history if wanted.all() else history.isel(station=wanted)
+            past = merge_history(history, stations)
+        cases = stations.drop_vars("observation", errors="ignore")
+        forecast = self._predict(
+            cases if times is None or past is None else cases.sel(time=times), past
+        )
+        return forecast.parameters.assign_attrs(family=forecast.family)
 
     def update(self, data: xr.Dataset) -> Self:
         """Take in new, late or corrected cases. A model that does not adapt stays as it is."""
         stations = self.prepare(data)
         if self.adaptive:
-            merged = merge_history(self.history, stations)
-            self.history = self._remember(merged).compute().copy(deep=True)
+            self.history = self._remember(merge_history(self.history, stations)).copy(deep=True)
         return self
 
     def prepare(self, data: xr.Dataset) -> xr.Dataset:
         """`data` as the hooks of this fitted model see them."""
-        return as_stations(self._with_sites(data))
+        return as_stations(self._with_sites(data)).compute()
+
+    def _as_stations(self, data: xr.Dataset) -> xr.Dataset:
+        if is_lazy(data):
+            data = along_sites(data) if self.sitewise else data.compute()
+        return as_stations(data)
 
     def save(self, path: PathLike) -> None:
         """Write the model as one NetCDF file, which `postcast.load` opens."""
@@ -219,12 +250,12 @@ class Model(ABC):
                     "station labels are numbers in one of the training data and these data, and "
                     "text in the other; convert them with assign_coords"
                 )
-        return data
+        return with_embedding(data, self.settings.delay)
 
-    def _warn_of_leak(self, cases: xr.Dataset) -> None:
-        if cases["time"].dtype.kind != "M":
+    def _warn_of_leak(self, issued: xr.DataArray, data: xr.Dataset) -> None:
+        if issued.dtype.kind != "M":
             return  # a climate model's calendar has no issue times to compare
-        time, lead = cases["time"].values[:, None], cases["lead"].values
+        time, lead = issued.values[:, None], data["lead"].values
         early = latest_known(time, lead, self.settings.delay) < self.training.end
         if early.any():
             warnings.warn(
@@ -237,21 +268,32 @@ class Model(ABC):
             )
 
 
-def _observed_period(data: xr.Dataset, observed: xr.DataArray) -> tuple[Any, Any]:
-    valid = valid_time(data)
-    seen = observed.any([dim for dim in observed.dims if dim not in valid.dims])
-    times = valid.values[seen.variable.set_dims(dict(valid.sizes)).values]
-    if not len(times):
-        raise PostcastError("every observation is missing; check the period and the station names")
-    return times.min(), times.max()
+def _gather(work: Work, stations: xr.Dataset) -> xr.Dataset:
+    return gather_blocks(work, stations) if is_lazy(stations) else work(stations)
 
 
-def _sample(data: xr.Dataset, observed: xr.DataArray) -> xr.Dataset:
+def _count_observations(data: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+    """How many there are for each (time, lead), and for each station."""
+    observation = data["observation"].variable.set_dims({dim: data.sizes[dim] for dim in CASE})
+    values, counts = observation.data, []
+    if observation.chunks:
+        import dask
+
+        return dask.compute(np.isfinite(values).sum(axis=2), np.isfinite(values).sum(axis=(0, 1)))
+    step = max(1, 2**20 // values[0].size)  # times at once, to need no mask the size of the data
+    by_site = np.zeros(values.shape[2], int)
+    for start in range(0, len(values), step):
+        observed = np.isfinite(values[start : start + step]).view(np.uint8)
+        counts.append(observed.sum(axis=2, dtype=np.uint32))
+        by_site += observed.sum(axis=(0, 1), dtype=np.uint32)
+    return np.concatenate(counts), by_site
+
+
+def _sample(data: xr.Dataset, cases: np.ndarray) -> xr.Dataset:
     """All sites, or of a large network enough of them, evenly spaced in the order of labels."""
-    if data.sizes["station"] <= _NETWORK_SITES or "station" not in observed.dims:
-        return data
-    cases = observed.sum([dim for dim in observed.dims if dim != "station"]).values
-    order = np.argsort(data["station"].values, kind="stable")
-    order = order[cases[order] > 0]
-    step = min(cases.sum() // (_NETWORK_CASES * data.sizes["lead"]), len(order) // _NETWORK_SITES)
-    return data.isel(station=order[:: max(1, step)])
+    if data.sizes["station"] > _NETWORK_SITES:
+        order = np.argsort(data["station"].values, kind="stable")
+        order = order[cases[order] > 0]
+        surplus = cases.sum() // (_NETWORK_CASES * data.sizes["lead"])
+        data = data.isel(station=order[:: max(1, min(surplus, len(order) // _NETWORK_SITES))])
+    return data.compute() if is_lazy(data) else data

@@ -7,8 +7,7 @@ from postcast.datasets.layout import on_cases
 from postcast.distributions.forecast import Forecast
 from postcast.models.base import Model, Settings
 from postcast.training.as_of import latest_observed, observed_series
-
-_LATE = np.timedelta64(10, "D")  # history kept, so that issue times just past can be redone
+from postcast.training.windows import still_needed
 
 
 class PersistenceSettings(Settings):
@@ -42,12 +41,11 @@ class Persistence(Model):
         """Recent times, and for each site and lead the last time with an observation."""
         observed = np.isfinite(past["observation"].transpose("time", ...).values)
         times = past["time"].values
-        wait = past["lead"].values.max() + np.timedelta64(self.settings.delay) + _LATE
-        keep = times >= times[-1] - wait
-        if old := int((~keep).sum()):
-            for hour in np.unique(_hour(times[:old])):
-                rows = np.flatnonzero(_hour(times[:old]) == hour)[::-1]
-                keep[rows[np.unique(observed[rows].argmax(axis=0))]] = True
+        span = past["lead"].values.max() + np.timedelta64(self.settings.delay)
+        keep = np.zeros(len(times), bool)
+        for hour in np.unique(_hour(times)):
+            rows = _hour(times) == hour
+            keep[rows] = still_needed(observed[rows], times[rows], span, 1)
         return past[["observation"]].isel(time=keep).assign_coords(lead=past["lead"])
 
     def _predict(self, data: xr.Dataset, past: xr.Dataset | None) -> Forecast:

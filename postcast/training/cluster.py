@@ -24,7 +24,9 @@ def connect(
     with ExitStack() as stack:
         if scheduler is None:
             threads = str(max(1, (os.cpu_count() or 1) // (workers or 1)))
-            limits = {f"distributed.nanny.pre-spawn-environ.{v}": threads for v in _THREAD_VARIABLES}
+            limits = {
+                f"distributed.nanny.pre-spawn-environ.{v}": threads for v in _THREAD_VARIABLES
+            }
             stack.enter_context(dask.config.set(limits))
             local = distributed.LocalCluster(
                 n_workers=workers,

@@ -122,3 +122,13 @@ def test_the_input_is_left_as_it_was(name):
     fitted(name).predict(TEST)
     xr.testing.assert_identical(DATA, cases.everything())
     assert np.isfinite(DATA.observation).all()
+
+
+@every_model
+def test_dask_backed_data_give_the_same_forecasts(name):
+    chunks = {"station": 3, "time": 40}
+    lazy = fitted(name).predict(TEST.chunk(chunks))
+    if fitted(name).sitewise:
+        lazy = create(name).fit(TRAIN.chunk(chunks)).predict(TEST.chunk(chunks))
+        assert summary(lazy).chunks
+    xr.testing.assert_allclose(summary(lazy), summary(fitted(name).predict(TEST)), rtol=1e-7)

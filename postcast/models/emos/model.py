@@ -7,7 +7,7 @@ import pandas as pd
 import torch
 import xarray as xr
 
-from postcast.datasets.layout import CASE, CORE, on_cases
+from postcast.datasets.layout import CASE, CORE, on_cases, valid_time
 from postcast.datasets.sites import as_sites
 from postcast.distributions.forecast import Forecast, Status
 from postcast.errors import PostcastError
@@ -209,9 +209,9 @@ class EMOS(Model):
             return state
         past = self.history.reindex(lead=state["lead"].values)
         observed = past["observation"].notnull().any("station")
-        latest = (past["time"] + past["lead"]).where(observed).max().values
-        if np.isnat(latest):
+        if not observed.any():
             return state
+        latest = valid_time(past).values[observed.transpose("time", "lead").values].max()
         issue = latest + np.timedelta64(self.settings.delay) + np.timedelta64(1, "s")
         status = state["status"].values[None].copy()
         cases = xr.Dataset(coords={"time": [issue], **{dim: state[dim].values for dim in _FIT}})

@@ -7,7 +7,7 @@ import torch
 import xarray as xr
 from torch import Tensor, nn
 
-from postcast.datasets.layout import CASE, case_array, moments, predictor
+from postcast.datasets.layout import CASE, FORECASTS, case_array, moments, predictor
 from postcast.models.base import Portable
 from postcast.models.emos.inputs import YEAR, Design, days_since_2000
 
@@ -87,7 +87,7 @@ def portable(design: Design, state: xr.Dataset, members: list[str]) -> Portable:
                 "forecast": labelled.reindex(member=members).transpose(*CASE, "member").values
             }
         else:
-            names = ("forecast_mean", "forecast_sd")
+            names = FORECASTS[1:]
             arrays = {n: case_array(v, data) for n, v in zip(names, moments(data), strict=True)}
         for name in _predictor_names(design):
             arrays[f"predictor_{name}"] = case_array(predictor(data, name), data)
@@ -95,6 +95,14 @@ def portable(design: Design, state: xr.Dataset, members: list[str]) -> Portable:
             arrays["valid_days_since_2000"] = days_since_2000(data)
         return {name: torch.tensor(array, dtype=torch.float64) for name, array in arrays.items()}
 
+    case = (2, state.sizes["lead"], state.sizes["station"])
+    shapes: dict[str, tuple[int, ...]] = (
+        {"forecast": (*case, len(members))} if members else dict.fromkeys(FORECASTS[1:], case)
+    )
+    shapes |= {f"predictor_{name}": case for name in _predictor_names(design)}
+    if design.settings.harmonics:
+        shapes["valid_days_since_2000"] = case[:2]
+    hours = state["lead"].values / np.timedelta64(1, "h")
     equations = design.equations
     bounds = "".join(f", {name} bound {value:g}" for name, value in equations.bounds.items())
     return Portable(
@@ -104,4 +112,6 @@ def portable(design: Design, state: xr.Dataset, members: list[str]) -> Portable:
         f"Inputs are (time, lead, station[, member]). Outputs are the parameters of a "
         f"{equations.family} distribution{bounds}"
         f"{', for the square root of the quantity' if equations.squared else ''}.",
+        {name: torch.ones(shape, dtype=torch.float64) for name, shape in shapes.items()},
+        {"lead_hours": hours.tolist(), "member": members},
     )

@@ -1,0 +1,43 @@
+"""`postcast fit`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from postcast.cli.output import JsonFlag, SeedFlag, emit
+from postcast.cli.workers import SchedulerFlag, WorkersFlag, cluster
+
+
+def fit(
+    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The experiment file.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Gets models/NAME.nc.")] = Path(
+        "results"
+    ),
+    seed: SeedFlag = None,
+    workers: WorkersFlag = None,
+    scheduler: SchedulerFlag = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Fit the models of an experiment on all its data, the test period included."""
+    from postcast.datasets.experiment import load_experiment
+
+    experiment = load_experiment(config)
+    if seed is not None:
+        experiment = experiment.model_copy(update={"seed": seed})
+    if (workers or scheduler) and experiment.chunks is None:
+        experiment = experiment.model_copy(update={"chunks": "auto"})
+
+    from postcast.inference.fitting import fit_experiment
+
+    with cluster(workers, scheduler):
+        fitted = fit_experiment(experiment, out, str(config))
+    lines = []
+    for name, entry in fitted.items():
+        lines.append(f"{name}: {entry['path']}, trained from {entry['from']} to {entry['to']}")
+        lines += [f"  {note}" for note in entry["notes"]]
+    emit({"models": fitted}, "\n".join(lines), as_json)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(fit)

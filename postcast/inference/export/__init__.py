@@ -1,0 +1,1 @@
+"""Fitted models in formats that need no postcast."""
