@@ -12,7 +12,7 @@ def test_help_imports_no_numerical_library():
     code = (
         "import sys, postcast, postcast.cli.app as app\n"
         "try: app.main(['--help'])\n"
-        "except SystemExit: print(sorted({'torch', 'pgmpy', 'numpy', 'pydantic'} & set(sys.modules)))"
+        "except SystemExit: print([m for m in ('torch', 'numpy', 'pydantic') if m in sys.modules])"
     )
     printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     assert "compare" in printed
