@@ -97,9 +97,12 @@ def blaming(place: str) -> Iterator[None]:
 
 
 def score_trials(
-    trials: Sequence[Trial], contenders: Sequence[str], seed: int
+    trials: Sequence[Trial], contenders: Sequence[str], seed: int, as_given: bool = False
 ) -> tuple[Scoreboard, list[str]]:
-    """The scores of `trials`, and notices of what was lost on the way. These are also warned."""
+    """The scores of `trials`, and notices of what was lost on the way, which are also warned.
+
+    `as_given` takes the members of every ensemble for coherent scenarios.
+    """
     names, notices = list(trials[0].forecasts), []
     optional = [name for name in names if name not in contenders] if contenders else names[1:]
     tally = scan(trials, optional, seed)
@@ -132,7 +135,7 @@ def score_trials(
             f"model and scored: {culprit}."
         )
     add_spatial_correlation(tally, names)
-    add_joint_scores(tally, trials, seed)
+    add_joint_scores(tally, trials, seed, as_given)
     for notice in notices:
         warnings.warn(notice, PostcastWarning, stacklevel=3)
     return board, notices

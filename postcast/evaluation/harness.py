@@ -3,7 +3,8 @@
 import copy
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from postcast.datasets.layout import conform, has_forecast, valid_time
 from postcast.distributions.forecast import Forecast
 from postcast.errors import LeakWarning, PostcastError, suggest
 from postcast.evaluation.comparison import Comparison, blaming, score_trials
-from postcast.evaluation.tally.scan import is_equal_ensemble
+from postcast.evaluation.references import predict_climate, without_gaps
 from postcast.evaluation.trial import Trial, find_events, label_thresholds, observations
 from postcast.files import PathLike
 from postcast.models.base import Model
@@ -67,15 +68,12 @@ def compare(
         trials = [trial for trial, _ in runs]
         board, notices = score_trials(trials, contenders, experiment.seed)
         models = runner.fit_all(data) if experiment.folds else runs[0][1]
+    unasked = [name for name in board.models if name not in contenders]
+    bulky = [name for name in unasked if sum(t.nbytes(name) for t in trials) > _SAVED_BYTES]
     forecasts: dict[str, Forecast] = {}
     for name in board.models:
-        forecasts |= _joined(name, [trial.forecasts[name] for trial in trials], splits)
-    bulky = [
-        name
-        for name, forecast in forecasts.items()
-        if name in REFERENCES and name not in contenders
-        if forecast.parameters.nbytes > _SAVED_BYTES
-    ]
+        if name not in bulky or not trials[0].is_climate(name):
+            forecasts |= _joined(name, [trial.whole(name) for trial in trials], splits)
     design = _design(data, splits, board.tally.days, experiment, runner.delay)
     if bulky:
         design += f" The forecasts of {' and '.join(bulky)} exceed 100 MB and are not saved."
@@ -185,23 +183,30 @@ class _Runner:
         period = {"time": slice(*split.test_times[[0, -1]])}
         test, mask = data.sel(period), split.test.sel(period)
         models, forecasts = {}, {"raw": Forecast.raw(test)} if with_raw else {}
+        observed, climate = observations(test), None
+        observed = observed if mask.all() else observed.where(mask)
         for name in track(list(self.recipes), "Fitting and predicting"):
-            models[name] = self.fit(name, training)
-            with blaming(f"models.{name}"), warnings.catch_warnings():
-                warnings.simplefilter("ignore" if self.experiment.folds else "error", LeakWarning)
-                try:
-                    forecasts[name] = models[name].predict(data, times=test["time"].values)
-                except LeakWarning as leak:
-                    raise RuntimeError(f"{name} breaks the as-of rule: {leak}") from leak
-        climate = forecasts.get("climatology")
-        observed = observations(test)
-        trial = Trial(
-            observed if mask.all() else observed.where(mask),
-            forecasts,
-            find_events(thresholds, forecasts, observations(training)),
-            climate if climate and is_equal_ensemble(climate) else None,
-        )
-        return trial, models
+            model = models[name] = self.fit(name, training)
+            with blaming(f"models.{name}"), self._no_leak(name):
+                if name == model.method == "climatology":
+                    climate = predict_climate(model, test)
+                    forecasts[name] = climate.forecast
+                else:
+                    forecasts[name] = model.predict(data, times=test["time"].values)
+        if climate and "persistence" in forecasts.keys() - self.experiment.models.keys():
+            forecasts["persistence"] = without_gaps(forecasts["persistence"], climate, observed)
+        events = find_events(thresholds, forecasts, observations(training))
+        return Trial(observed, forecasts, events, climate), models
+
+    @contextmanager
+    def _no_leak(self, name: str) -> Iterator[None]:
+        """In a holdout a leak is a bug in postcast or in the model, and no result may follow."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore" if self.experiment.folds else "error", LeakWarning)
+            try:
+                yield
+            except LeakWarning as leak:
+                raise RuntimeError(f"{name} breaks the as-of rule: {leak}") from leak
 
 
 def _joined(name: str, parts: Sequence[Forecast], splits: Sequence[Split]) -> dict[str, Forecast]:

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from postcast.distributions.forecast import Forecast
+from postcast.evaluation.metrics import RAW
 from postcast.evaluation.scores.multivariate import energy_score, variogram_score
 from postcast.evaluation.tally.scan import is_equal_ensemble
 from postcast.evaluation.tally.sums import TRUTH
@@ -21,12 +22,14 @@ from postcast.inference.scenarios import ecc
 JOINT_SITES = 20
 
 
-def add_joint_scores(tally: Tally, trials: Sequence[Trial], seed: int) -> None:
-    """Add sums by time of both scores, if there is an ensemble to give scenarios their order."""
-    forecasts = trials[0].forecasts
-    given = [name for name in ("raw", "forecast") if name in forecasts]
-    sites = _sample(tally)
-    if not sites or not given or not is_equal_ensemble(forecasts[given[0]]):
+def add_joint_scores(tally: Tally, trials: Sequence[Trial], seed: int, as_given: bool) -> None:
+    """Add sums by time of both scores. With `as_given`, all ensembles keep their own order."""
+    first, sites = next(iter(trials[0].forecasts)), _sample(tally)
+    if (
+        not sites
+        or not (as_given or first == RAW)
+        or not is_equal_ensemble(trials[0].forecasts[first])
+    ):
         return
     for trial in trials:
         observed = _at(trial.observation.to_dataset(name="y"), sites)["y"]
@@ -34,17 +37,26 @@ def add_joint_scores(tally: Tally, trials: Sequence[Trial], seed: int) -> None:
             name: Forecast(forecast.family, _at(forecast.parameters, sites))
             for name, forecast in trial.forecasts.items()
         }
+        if trial.climate:
+            chosen |= {
+                name: trial.climate.expand(chosen[name])
+                for name in filter(trial.is_climate, chosen)
+            }
         for forecast in chosen.values():
             observed = observed.where(forecast.covered())
         observed = observed.where(observed.count("station") > 1)
-        template = chosen[given[0]].parameters["members"]
+        template = chosen[first].parameters["members"]
         at = int(np.searchsorted(tally.cases["time"].values, observed["time"].values[0]))
         scores = {(TRUTH, "joint_n"): observed.notnull().any("station")}
         for name, forecast in chosen.items():
             if forecast.kind == "point":
                 members = forecast.parameters["value"].expand_dims("member")
+            elif name == RAW or (
+                as_given and is_equal_ensemble(forecast) and not trial.is_climate(name)
+            ):
+                members = forecast.parameters["members"]
             elif forecast.kind != "categorical":
-                members = template if name == given[0] else ecc(forecast, template, seed=seed)
+                members = ecc(forecast, template, seed=seed)
             else:
                 continue
             scores[name, "energy"] = energy_score(members, observed, keep="all")

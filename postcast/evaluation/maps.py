@@ -45,6 +45,7 @@ def site_map(
     latitude = float(values["lat"].mean())
     ax.set_aspect(1 / max(np.cos(np.radians(latitude)), 0.2))
     ax.set(xlabel="longitude", ylabel="latitude")
+    ax.locator_params(nbins=5, steps=[1, 2, 5, 10])
     if colourbar:
         text = str(values.name or "") if label is None else label
         ax.figure.colorbar(drawn, ax=ax, label=text, shrink=0.8, extend=extend)

@@ -31,8 +31,8 @@ _ROUNDING = 0.011  # probabilities are often published to two digits
 class OutsideSource(ForecastSource):
     """`forecasts:`, which here may also hold probabilities by threshold."""
 
-    probability_above: dict[float, Text] = {}  # noqa: RUF012  #: the column of P(Y > threshold)
-    probability_below: dict[float, Text] = {}  # noqa: RUF012  #: the column of P(Y ≤ threshold)
+    probability_above: dict[float, Text] = {}  #: the column of P(Y > threshold)
+    probability_below: dict[float, Text] = {}  #: the column of P(Y ≤ threshold)
     percent: bool = False
 
     @model_validator(mode="after")
@@ -58,7 +58,7 @@ class Verification(Experiment):
 
     forecasts: OutsideSource
     name: Text | None = None  #: of `forecasts` in the results
-    rivals: dict[Text, OutsideSource] = {}  # noqa: RUF012
+    rivals: dict[Text, OutsideSource] = {}
 
     @model_validator(mode="before")
     @classmethod

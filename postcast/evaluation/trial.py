@@ -19,14 +19,54 @@ class Event:
 
 
 @dataclass(frozen=True)
+class Climate:
+    """The climatology: the yardstick of skill scores, anomalies and LEPS.
+
+    Its members would outweigh all other data on a large grid, so `forecast` holds each distinct
+    issue time once, and `rows` gives the position in it of each of the `times`.
+    """
+
+    forecast: Forecast
+    rows: np.ndarray
+    times: np.ndarray
+
+    @property
+    def compact(self) -> bool:
+        return self.forecast.sizes["time"] < len(self.rows)
+
+    def expand(self, part: Forecast | None = None) -> Forecast:
+        """`forecast`, or some `part` of it, at all the times."""
+        part = part or self.forecast
+        if not self.compact:
+            return part
+        parameters = part.parameters.isel(time=self.rows).assign_coords(time=self.times)
+        return Forecast(part.family, parameters, part.units)
+
+
+@dataclass(frozen=True)
 class Trial:
     """A holdout, or one fold. `observation` is NaN wherever a case is not under test."""
 
     observation: xr.DataArray
-    forecasts: Mapping[str, Forecast]
+    forecasts: Mapping[str, Forecast]  #: if one of them is `climate.forecast`, it is as compact
     events: Mapping[str, Event]
-    #: An ensemble of equal weights: the yardstick of skill scores, anomalies and LEPS.
-    climate: Forecast | None = None
+    climate: Climate | None = None
+
+    def is_climate(self, name: str) -> bool:
+        return self.climate is not None and self.forecasts.get(name) is self.climate.forecast
+
+    def whole(self, name: str) -> Forecast:
+        """A forecast at all the times."""
+        return (
+            self.climate.expand()
+            if self.climate and self.is_climate(name)
+            else self.forecasts[name]
+        )
+
+    def nbytes(self, name: str) -> int:
+        """The size of `whole(name)`."""
+        parameters = self.forecasts[name].parameters
+        return parameters.nbytes * self.observation.sizes["time"] // parameters.sizes["time"]
 
 
 def observations(data: xr.Dataset) -> xr.DataArray:

@@ -19,6 +19,7 @@ from postcast.errors import LeakWarning, PostcastError
 from postcast.evaluation.comparison import Comparison, blaming, score_trials
 from postcast.evaluation.metrics import RAW
 from postcast.evaluation.outside import Verification, is_saved, read_outside
+from postcast.evaluation.references import predict_climate
 from postcast.evaluation.trial import Trial, find_events, label_thresholds, observations
 from postcast.files import PathLike
 from postcast.models.climatology import Climatology
@@ -74,20 +75,21 @@ def _score(
         test, observed = test.sel(period), observed.where(split.test).sel(period)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", LeakWarning)  # the design says where it is in-sample
-        climate = Climatology().fit(past).predict(test)
-    placed = {}
+        climate = predict_climate(Climatology().fit(past), test)
+    given = {}
     for name, forecast in forecasts.items():
         with blaming(name):
-            placed[name] = _on_cases(forecast, observed, units_of(data))
+            given[name] = _on_cases(forecast, observed, units_of(data))
+    placed = dict(given)
     if has_past:
-        placed.setdefault("climatology", climate)
+        placed.setdefault("climatology", climate.forecast)
     thresholds = np.atleast_1d(data.attrs.get("thresholds", ())).tolist()
     events = find_events(
         label_thresholds(thresholds, config.thresholds), placed, observations(past)
     )
     contenders = [name for name in forecasts if name != RAW] or [RAW]
     board, notices = score_trials(
-        [Trial(observed, placed, events, climate)], contenders, config.seed
+        [Trial(observed, placed, events, climate)], contenders, config.seed, as_given=True
     )
     first, last = (pd.Timestamp(day) for day in board.tally.days[[0, -1]])
     design = f"Forecasts valid from {first:%Y-%m-%d} to {last:%Y-%m-%d}, as they were given. "
@@ -100,7 +102,7 @@ def _score(
         )
     if config.models:
         design += " The `models` of this file were not fitted; `postcast compare` does that."
-    return Comparison(title or "Verification", board, data, placed, design=design, notices=notices)
+    return Comparison(title or "Verification", board, data, given, design=design, notices=notices)
 
 
 def _on_cases(forecast: Forecast, observed: xr.DataArray, units: str | None) -> Forecast:

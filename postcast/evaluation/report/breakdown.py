@@ -6,9 +6,17 @@ import xarray as xr
 
 from postcast.evaluation.comparison import Comparison
 from postcast.evaluation.maps import has_positions, site_map
-from postcast.evaluation.page import Block, Notice, Picture, Section, figure
+from postcast.evaluation.page import Block, Notice, Picture, Section
 from postcast.evaluation.report.leaderboard import outcome
-from postcast.evaluation.report.look import GUIDE, WIDTH, legend, line, lined_up, ranking_label
+from postcast.evaluation.report.look import (
+    GUIDE,
+    WIDTH,
+    line,
+    lined_up,
+    lines,
+    ranking_label,
+    sheet,
+)
 from postcast.evaluation.scoreboard import Scoreboard
 from postcast.evaluation.verdict import lead_name, metric_name
 
@@ -45,13 +53,14 @@ def _by_lead(result: Comparison) -> list[Section]:
     hours, scores = board.leads[used] / _HOUR, board.by("lead").isel(lead=used)
     table = _table(board, "lead", used, [lead_name(lead) for lead in board.leads[used]])
     best, rival = _duel(board)
-    fig, axes = figure(1, 2 if rival else 1, (WIDTH, 3.3), squeeze=False)
-    left, right = axes[0, 0], axes[0, -1]
+    fig, axes = sheet(
+        1, 2 if rival else 1, (WIDTH, 3.2), lines(board, board.ranking), gaps=(0.9, 0)
+    )
+    left, right = axes[0], axes[-1]
     dot = {"marker": "o", "markersize": 4 if len(used) <= 20 else 0}
     for model in board.ranking:
         left.plot(hours, scores.sel(model=model), **dot, **line(board, model))
     left.set(xlabel="lead (h)", ylabel=ranking_label(result), ylim=(0, None))
-    legend(fig, left)
     caption, notices = f"{metric_name(board.metric)} by lead.", []
     if rival:
         gaps = [board.difference(best, rival, lead=int(i)) for i in used]
@@ -97,7 +106,8 @@ def _by_site(result: Comparison) -> list[Section]:
         maps.append((1 - own / theirs.where(theirs > 0), f"skill over {rival}", 0.0))
         worst_first = theirs - own
     if has_positions(own):
-        fig, axes = figure(1, len(maps), (WIDTH / 2 * len(maps), 3.9), squeeze=False)
+        fig, axes = sheet(1, len(maps), (WIDTH / 2 * len(maps), 3.9), left=0.65, gaps=(0.85, 0))
+        axes[0].get_gridspec().update(right=0.96)
         for ax, (values, label, centre) in zip(axes.flat, maps, strict=True):
             site_map(ax, values, label, centre)
         skill = f" Where the skill is blue, it beats {rival}." if rival else ""

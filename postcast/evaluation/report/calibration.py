@@ -1,20 +1,22 @@
 """Whether the stated uncertainty is the real one: histograms, intervals, spread and error."""
 
+import math
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from postcast.evaluation.comparison import Comparison
-from postcast.evaluation.page import Block, Picture, Section, figure
+from postcast.evaluation.page import Block, Picture, Section
 from postcast.evaluation.report.look import (
     GUIDE,
     WIDTH,
     colour,
     in_units,
-    legend,
     line,
     lined_up,
-    panels,
+    lines,
+    sheet,
 )
 from postcast.evaluation.scoreboard import Scoreboard
 from postcast.evaluation.tally.scan import rank_count
@@ -39,8 +41,12 @@ def sections(result: Comparison) -> list[Section]:
 
 def _histograms(result: Comparison, models: list[str]) -> Picture:
     board = result.board
-    fig, axes = panels(len(models), 2.2)
-    for ax, model in zip(axes, models, strict=True):
+    rows = math.ceil(len(models) / 4)
+    columns = math.ceil(len(models) / rows)
+    fig, axes = sheet(rows, columns, (min(WIDTH, 0.6 + 3 * columns), 2.2 * rows), gaps=(0.45, 0.75))
+    for spare in axes[len(models) :]:
+        spare.remove()
+    for ax, model in zip(axes, models, strict=False):
         counts = board.tally.whole(model, "pit")
         bins, density = len(counts), counts / counts.mean()
         forecast = result.forecasts.get(model)
@@ -72,10 +78,9 @@ def _intervals(board: Scoreboard, models: list[str]) -> pd.DataFrame:
 
 def _spread_and_error(result: Comparison, models: list[str]) -> Picture:
     board = result.board
-    fig, (ax, levels) = figure(1, 2, (WIDTH, 3.5))
     shown = [m for m in models if m != "climatology" or len(models) == 1]
+    fig, (ax, levels) = sheet(1, 2, (WIDTH, 3.4), lines(board, shown))
     top = max(_spread_curve(ax, board, model) for model in shown) * 1.08 or 1.0
-    legend(fig, ax)
     for model in shown:
         below = np.append(0, board.tally.whole(model, "pit").cumsum())
         levels.plot(np.linspace(0, 1, len(below)), below / below[-1], **line(board, model))

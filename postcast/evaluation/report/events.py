@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from postcast.evaluation.comparison import Comparison
-from postcast.evaluation.page import Block, Picture, Section, figure
-from postcast.evaluation.report.look import GUIDE, WIDTH, colour, legend, line, lined_up
+from postcast.evaluation.page import Block, Picture, Section
+from postcast.evaluation.report.look import GUIDE, WIDTH, colour, line, lined_up, lines, sheet
 from postcast.evaluation.scoreboard import Scoreboard
 from postcast.evaluation.scores.probability import relative_value
 from postcast.evaluation.tally.block import RELIABILITY_BINS
@@ -68,9 +67,12 @@ def _table(board: Scoreboard, event: str, models: list[str], names: dict[str, st
 
 
 def _diagrams(board: Scoreboard, event: str, models: list[str], rate: float) -> Picture:
-    fig = Figure(figsize=(WIDTH, 4.0), layout="constrained")
-    axes = fig.subplot_mosaic("arv\nsrv", height_ratios=[3, 1])
-    reliability, sharpness, roc, value = (axes[key] for key in "asrv")
+    fig, (reliability, roc, value) = sheet(1, 3, (WIDTH, 3.7), lines(board, models), gaps=(0.65, 0))
+    above, below = reliability.get_subplotspec().subgridspec(
+        2, 1, height_ratios=[3, 1], hspace=0.12
+    )
+    reliability.set_subplotspec(above)
+    sharpness = fig.add_subplot(below)
     daily, ratios = board.tally.by_day(), np.linspace(0, 1, 201)[1:-1]
     ratios = np.union1d(ratios, np.geomspace(rate / 10, rate, 20))
     for model in models:
@@ -86,7 +88,6 @@ def _diagrams(board: Scoreboard, event: str, models: list[str], rate: float) -> 
         roc.plot(alarms, hits, **look)
         best = relative_value(hits[:, None], alarms[:, None], rate, ratios).max(axis=0)
         value.plot(ratios, best, **look)
-    legend(fig, roc)
     for ax in (reliability, roc):
         ax.plot([0, 1], [0, 1], **GUIDE)
     value.axvline(rate, **GUIDE)
@@ -116,15 +117,16 @@ def _by_frequency(board: Scoreboard, event: str, models: list[str]) -> Picture:
     sites = np.flatnonzero(board.by("site", "n").values)
     sites = sites[:: -(-len(sites) // _DRAWN_SITES)]
     dots = {"marker": "o", "linestyle": "", "markersize": 5 if len(sites) < 100 else 2}
-    fig, (left, right) = figure(1, 2, (WIDTH, 3.0), sharex=True)
-    for model in shown or models:
+    shown = list(dict.fromkeys(shown)) or models
+    legend = [{**look, **dots, "markersize": 5} for look in lines(board, shown)]
+    fig, (left, right) = sheet(1, 2, (WIDTH, 3.0), legend, sharex=True)
+    for model in shown:
         x, score, gain = (
             a.sel(model=model).values.ravel()[sites] for a in (frequency, brier, skill)
         )
         look = {"color": colour(board, model), "alpha": 0.7, "markeredgewidth": 0, **dots}
-        left.plot(x, score, label=model, **look)
+        left.plot(x, score, **look)
         right.plot(x, np.maximum(gain, -1), **look)
-    legend(fig, left)
     rates = np.linspace(*np.clip(left.get_xlim(), 0, 1))
     left.plot(rates, rates * (1 - rates), **GUIDE)
     right.axhline(0, **GUIDE)

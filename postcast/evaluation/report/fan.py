@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from postcast.evaluation.comparison import Comparison
-from postcast.evaluation.page import Picture, Section, figure
+from postcast.evaluation.page import Picture, Section
 from postcast.evaluation.report.breakdown import site_name
-from postcast.evaluation.report.look import WIDTH, colour, in_units
+from postcast.evaluation.report.look import WIDTH, colour, in_units, sheet
 from postcast.evaluation.trial import observations
 from postcast.evaluation.verdict import lead_name
 
@@ -24,9 +24,9 @@ def sections(result: Comparison) -> list[Section]:
         for model in board.order
         if model in result.forecasts and result.forecasts[model].kind != "categorical"
     ]
-    models = [m for m in drawable if m == "raw"] + [m for m in drawable if m in board.contenders][
-        :1
-    ]
+    models = [m for m in drawable if m == "raw"] + [
+        m for m in drawable if m in board.contenders and m != "raw"
+    ][:1]
     if not models:
         return []
     counts = board.by("site", "n")
@@ -44,7 +44,7 @@ def sections(result: Comparison) -> list[Section]:
         return []
     observed = _last_stretch(observed)
     size = (WIDTH, 0.4 + 2.1 * len(models))
-    fig, axes = figure(len(models), 1, size, sharex=True, sharey=True, squeeze=False)
+    fig, axes = sheet(len(models), 1, size, gaps=(0, 0.35), sharex=True, sharey=True)
     for ax, model in zip(axes.flat, models, strict=True):
         forecast = result.forecasts[model].sel({**place, "time": observed["time"].values})
         _draw(ax, forecast.compute().quantile(_LEVELS), observed, colour(board, model))

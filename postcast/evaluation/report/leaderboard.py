@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from postcast.evaluation.comparison import Comparison
-from postcast.evaluation.page import Block, Notice, Picture, Section, figure
+from postcast.evaluation.page import Block, Notice, Picture, Section
 from postcast.evaluation.report.look import (
     GUIDE,
     WIDTH,
@@ -16,6 +16,7 @@ from postcast.evaluation.report.look import (
     fixed,
     lined_up,
     ranking_label,
+    sheet,
 )
 from postcast.evaluation.resampling import LEAST_DAYS, REPLICATES, Difference
 from postcast.evaluation.scoreboard import Scoreboard
@@ -96,7 +97,11 @@ def _forest(result: Comparison) -> Picture:
     # A far-off reference would squeeze the differences that matter into a few pixels.
     near = [m for m in ranking if m in board.contenders or gaps[m].value <= 0] or ranking
     near = ranking if near == [rival] else near
-    fig, (left, right) = figure(1, 2, (WIDTH, 0.8 + 0.28 * len(ranking)), sharey=True)
+    size, margin = (
+        (WIDTH, 0.8 + 0.28 * len(ranking)),
+        0.25 + 0.075 * min(40, max(map(len, ranking))),
+    )
+    fig, (left, right) = sheet(1, 2, size, left=margin, gaps=(0.3, 0), sharey=True)
     for row, model in enumerate(ranking):
         tint, own, gap = colour(board, model), scores.loc[model], gaps[model]
         left.barh(

@@ -1,16 +1,17 @@
 """What the report's figures share: a model's colour, legends, and labels with units."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from postcast.datasets.layout import units_of
 from postcast.evaluation.comparison import Comparison
-from postcast.evaluation.page import COLOURS, figure
+from postcast.evaluation.page import COLOURS
 from postcast.evaluation.scoreboard import Scoreboard
 from postcast.evaluation.verdict import metric_name
 
@@ -37,25 +38,52 @@ def colour(board: Scoreboard, model: str) -> str:
     return line(board, model)["color"]
 
 
-def legend(fig: Figure, ax: Axes) -> None:
-    """Above the panels. Given explicitly, since Matplotlib skips labels that begin with `_`."""
-    drawn = {
-        str(each.get_label()): each for each in ax.lines if "_child" not in str(each.get_label())
+def sheet(
+    rows: int,
+    columns: int,
+    size: tuple[float, float],
+    legend: Sequence[dict[str, Any]] = (),
+    left: float = 0.75,
+    gaps: tuple[float, float] = (0.75, 0.7),
+    **subplots: Any,
+) -> tuple[Figure, np.ndarray]:
+    """Axes within margins in inches, under a legend of these `line`s.
+
+    Margins are fixed because Matplotlib's own layout takes longer than all the drawing.
+    """
+    longest = max((len(look["label"]) for look in legend), default=0)
+    tiers = math.ceil(len(legend) / max(1, int(size[0] / (0.6 + 0.07 * longest))))
+    top, bottom, right = 0.28 + 0.2 * tiers, 0.48, 0.15
+    width, height = size[0], size[1] + 0.2 * tiers
+    margins = {
+        "left": left / width,
+        "right": 1 - right / width,
+        "bottom": bottom / height,
+        "top": 1 - top / height,
+        "wspace": gaps[0] * columns / (width - left - right - gaps[0] * (columns - 1)),
+        "hspace": gaps[1] * rows / (height - top - bottom - gaps[1] * (rows - 1)),
     }
-    fitting = max(1, int(fig.get_figwidth() / (0.55 + 0.065 * max(map(len, drawn)))))
-    ncols = math.ceil(len(drawn) / math.ceil(len(drawn) / fitting))
-    fig.legend(drawn.values(), drawn, loc="outside upper center", ncols=ncols)
+    fig = Figure(figsize=(width, height))
+    axes = fig.subplots(rows, columns, squeeze=False, gridspec_kw=margins, **subplots)
+    for ax in axes.flat:
+        ax.locator_params(nbins=6)
+    if legend:
+        handles, labels = (
+            [Line2D([], [], **look) for look in legend],
+            [look["label"] for look in legend],
+        )
+        fig.legend(
+            handles,
+            labels,
+            loc="upper center",
+            ncols=math.ceil(len(legend) / tiers),
+            borderaxespad=0,
+        )
+    return fig, axes.ravel()
 
 
-def panels(count: int, height: float, most: int = 4, **shared: Any) -> tuple[Figure, list[Axes]]:
-    """`count` axes in even rows."""
-    rows = math.ceil(count / most)
-    columns = math.ceil(count / rows)
-    size = (min(WIDTH, columns * max(WIDTH / most, 3.6)), height * rows)
-    fig, grid = figure(rows, columns, size, squeeze=False, **shared)
-    for spare in grid.flat[count:]:
-        spare.remove()
-    return fig, list(grid.flat[:count])
+def lines(board: Scoreboard, models: Sequence[str]) -> list[dict[str, Any]]:
+    return [line(board, model) for model in models]
 
 
 def decimals(values: Any) -> int:

@@ -49,7 +49,8 @@ def _describe(result: Comparison, name: str) -> str:
         model = result.models[name]
         given = model.settings.model_dump(mode="json", exclude_defaults=True)
         return ", ".join([model.method, *(f"{key}: {value}" for key, value in given.items())])
-    forecast = result.forecasts[name]
+    if (forecast := result.forecasts.get(name)) is None:
+        return "the earlier observations"
     members = forecast.parameters.sizes.get("member")
     return f"ensemble of {members}" if members else f"{forecast.family} forecast"
 
@@ -61,7 +62,9 @@ def _panels(result: Comparison) -> list[Section]:
     ]
     sections: list[Section] = []
     for name, model in result.models.items():
-        forecast = result.forecasts.get(name) or result.forecasts[f"{name}.fold1"]
+        forecast = result.forecasts.get(name) or result.forecasts.get(f"{name}.fold1")
+        if forecast is None:
+            continue
         for module in (m for m in modules if model.method in getattr(m, "METHODS", ())):
             try:
                 sections += module.sections(name, model, result.data, forecast)
@@ -69,4 +72,5 @@ def _panels(result: Comparison) -> list[Section]:
                 problem = f"The section on {name} could not be drawn: {error!r}"
                 warnings.warn(problem, PostcastWarning, stacklevel=2)
                 sections.append(Section(name, [Notice(problem)]))
-    return sections
+    # Models that share a pattern give the same section on it.
+    return [s for i, s in enumerate(sections) if s.title not in (t.title for t in sections[:i])]

@@ -64,32 +64,44 @@ def rank_count(forecast: Forecast) -> int | None:
 def _climate_name(trial: Trial) -> str | None:
     if trial.climate is None:
         return None
-    return next((name for name, f in trial.forecasts.items() if f is trial.climate), CLIMATE)
+    return next(filter(trial.is_climate, trial.forecasts), CLIMATE)
 
 
 def _arrays(trial: Trial, climate: str | None) -> dict[tuple[str, str], Any]:
     observed = trial.observation
 
-    def laid_out(values: xr.DataArray, own: Sequence[Hashable] = ()) -> Any:
-        present = {d: observed.indexes[d] for d in observed.dims if d in values.indexes}
-        if moved := {
-            d: index for d, index in present.items() if not index.equals(values.indexes[d])
-        }:
-            values = values.sel(moved)
-        return values.variable.set_dims((*observed.dims, *own)).data
+    def laid_out(values: xr.DataArray, own: Sequence[Hashable] = (), model: str = TRUTH) -> Any:
+        compact = trial.climate is not None and trial.climate.compact and model == climate
+        dims = observed.dims[compact:]
+        labels = {d: observed.indexes[d] for d in dims if d in values.indexes}
+        moved = {d: index for d, index in labels.items() if not index.equals(values.indexes[d])}
+        array = values.sel(moved).variable.set_dims((*observed.dims, *own)).data
+        return _Repeated(array, trial.climate.rows) if trial.climate and compact else array
 
     arrays = {(TRUTH, "observation"): observed.data}
     for label, event in trial.events.items():
         arrays[TRUTH, f"threshold>{label}"] = laid_out(event.threshold)
         arrays[TRUTH, f"frequency>{label}"] = laid_out(event.frequency)
     for model, forecast in trial.forecasts.items():
-        arrays[model, "status"] = laid_out(forecast.status)
+        arrays[model, "status"] = laid_out(forecast.status, (), model)
         for name, own in parameter_dims(forecast.family).items():
             if name in forecast.parameters:
-                arrays[model, name] = laid_out(forecast.parameters[name], own)
+                arrays[model, name] = laid_out(forecast.parameters[name], own, model)
     if trial.climate is not None and climate == CLIMATE:
-        arrays[CLIMATE, "members"] = laid_out(trial.climate.parameters["members"], ["member"])
+        members = trial.climate.forecast.parameters["members"]
+        arrays[CLIMATE, "members"] = laid_out(members, ["member"], CLIMATE)
     return arrays
+
+
+class _Repeated:
+    """`table[rows]`, of which only the blocks that are asked for are made."""
+
+    def __init__(self, table: np.ndarray, rows: np.ndarray) -> None:
+        self.table, self.rows, self.shape = table, rows, (len(rows), *table.shape[1:])
+
+    def __getitem__(self, slices: tuple[slice, ...]) -> np.ndarray:
+        rows, sites = self.rows[slices[0]], self.table[(slice(None), *slices[1:])]
+        return sites[rows[:1] if (rows == rows[0]).all() else rows]
 
 
 def _scan(plan: Plan, start: tuple[int, ...], arrays: Arrays) -> Sums:
