@@ -1,10 +1,10 @@
 """Decoding beside metar-taf-parser-mivek, the slowest input, and verifying a year of TAFs."""
 
 import random
-import time
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
+from functools import partial
 
 from metar_taf_parser.parser.parser import MetarParser, TAFParser
 
@@ -48,6 +48,13 @@ def _decoding(kind: str, cases: list[tuple[str, datetime]]) -> Row:
     )
 
 
+def _read(text: str) -> None:
+    classify.cache_clear()
+    for raw in split_reports(text):
+        with suppress(UnreadableError):
+            decode(raw.text, datetime(2024, 1, 1))
+
+
 def _slowest_input(sample: list[str]) -> Row:
     """Reports of the greatest length allowed, made of real tokens, their pieces and repeats."""
     rng = random.Random(0)
@@ -59,11 +66,8 @@ def _slowest_input(sample: list[str]) -> Row:
         ]
         body = rng.choice(["", " ", "\n "]).join(rng.choices(pieces, k=LONGEST_REPORT))
         heading = rng.choice(["TAF KSEA 010500Z 0106/0212 18005KT ", "METAR KSEA 010553Z ", ""])
-        start = time.process_time()
-        for raw in split_reports((heading + body)[:LONGEST_REPORT]):
-            with suppress(UnreadableError):
-                decode(raw.text, datetime(2024, 1, 1))
-        slowest = max(slowest, time.process_time() - start)
+        text = (heading + body)[:LONGEST_REPORT]
+        slowest = max(slowest, seconds(partial(_read, text), repeats=2))
     return Row(f"Slowest of {count} fuzzed reports of {LONGEST_REPORT:,} characters", slowest)
 
 

@@ -85,7 +85,7 @@ def _stamps(table: Table, others: list[str], optional: bool) -> list[datetime | 
             return table.times(*columns).astype("datetime64[s]").tolist()
         except PostcastError as error:
             message = re.sub(r"set `day_first.*", "give --day-first or --month-first", str(error))
-            message = message.replace("set `date_format`", "give --date-format")
+            message = message.replace("set `date_format`", "set --date-format")
             if not optional:
                 raise PostcastError(message) from None
             warnings.warn(f"{message}; --month was used instead", PostcastWarning, stacklevel=2)

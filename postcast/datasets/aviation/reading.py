@@ -108,7 +108,11 @@ def _files(paths: Iterable[PathLike]) -> list[Path]:
 def _raw_reports(path: Path, has_month: bool, format: dict[str, Any]) -> Iterator[RawReport]:
     suffixes = {suffix.lower() for suffix in path.suffixes}
     if not suffixes & _BINARY_TABLES:
-        text = read_text(path, format.get("encoding"), stray_nul=True)
+        try:
+            text = read_text(path, format.get("encoding"), stray_nul=True)
+        except PostcastError:
+            # Reports are ASCII, so a byte that fits no encoding spoils a token, not the file.
+            text = read_text(path, "latin-1", stray_nul=True)
         if (delimiter := table_delimiter(text, bool(suffixes & _TEXT_TABLES))) is None:
             return split_reports(text)
         format = {"delimiter": delimiter, **format}
@@ -116,12 +120,16 @@ def _raw_reports(path: Path, has_month: bool, format: dict[str, Any]) -> Iterato
 
 
 def _day(raw: RawReport) -> int | None:
-    if raw.bulletin_time:
-        return int(raw.bulletin_time[:2])
+    """The day that `--month` applies to: a report may be from the day before its bulletin."""
     try:
-        return read_heading(normalise(raw.text)).day
+        own = read_heading(normalise(raw.text)).day
     except UnreadableError:
         return None
+    if not raw.bulletin_time:
+        return own
+    # A bulletin has no sure end, so a report from weeks away is not one of its own.
+    bulletin = int(raw.bulletin_time[:2])
+    return own if own and 2 < abs(own - bulletin) < 27 else bulletin
 
 
 def _date(raw: RawReport, month: Month | None, dates: dict[int, datetime]) -> datetime:

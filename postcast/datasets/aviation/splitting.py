@@ -21,6 +21,9 @@ _KEYWORDS = re.compile(r"(?:TAF|METAR|SPECI)(?: AMD| COR)?")
 # A sequence number, a product's identifier, and the teleprinter's start and end of message.
 _ENVELOPE = re.compile(r"\d{3}|\d{5}|(?:TAF|MTR)[A-Z\d]{3}|ZCZC.{0,20}|NNNN", re.ASCII)
 _RUNWAY_STATE = re.compile(r"\d{8}(?: [A-Z]|$)")
+_ISSUE_TIME = re.compile(r"\d{6}Z")
+_NEXT_REPORT = re.compile(r"(?=(?:METAR|SPECI|TAF) (?:AMD |COR )?[A-Z][A-Z\d]{3} \d{6}Z)")
+_TERMINAL_COLOUR = re.compile(r"\x1b\[[\d;]{0,20}[mK]")
 _END_OF_BULLETIN = "\x03"
 _TYPOGRAPHY = {
     **{code: " " for code in range(32) if chr(code) not in "\t\n\x03"},
@@ -65,7 +68,7 @@ class _Context:
 
 def plain_characters(text: str) -> str:
     """Text without control characters, quotes, or the dashes of a word processor."""
-    return text.translate(_TYPOGRAPHY)
+    return _TERMINAL_COLOUR.sub("", text).translate(_TYPOGRAPHY)
 
 
 def split_reports(text: str) -> Iterator[RawReport]:
@@ -74,7 +77,7 @@ def split_reports(text: str) -> Iterator[RawReport]:
     for number, line in enumerate(plain_characters(text).split("\n"), start=1):
         if line.lstrip().startswith("#"):
             continue
-        for count, piece in enumerate(line.replace(_END_OF_BULLETIN, "=").split("=")):
+        for count, piece in enumerate(_pieces(line)):
             if count:
                 yield from context.close()
             if piece.lstrip().startswith("#"):
@@ -84,6 +87,13 @@ def split_reports(text: str) -> Iterator[RawReport]:
         if _END_OF_BULLETIN in line:
             context.leave_bulletin()
     yield from context.close()
+
+
+def _pieces(line: str) -> list[str]:
+    """A line cut wherever a report ends, also where the next one follows with no sign."""
+    if first := _ISSUE_TIME.search(line):
+        line = line[: first.end()] + _NEXT_REPORT.sub("=", line[first.end() :])
+    return line.replace(_END_OF_BULLETIN, "=").split("=")
 
 
 def _take(piece: str, number: int, context: _Context) -> Iterator[RawReport]:

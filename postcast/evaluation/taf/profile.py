@@ -37,6 +37,7 @@ Amount = Annotated[float, Field(ge=0), BeforeValidator(_no_yes_or_no)]
 Percent = Annotated[
     Amount, Field(le=100), BeforeValidator(_without_sign), AfterValidator(_no_fraction)
 ]
+_ANY_CASE = BeforeValidator(lambda word: word.lower() if isinstance(word, str) else word)
 Edges = Annotated[tuple[float, ...], AfterValidator(_ascending)]
 Precipitation = Literal["DZ", "RA", "SN", "SG", "PL", "GR", "GS", "UP", "IC"]
 
@@ -65,7 +66,7 @@ class ScaledRule(Options):
 class VisibilityRule(ScaledRule):
     within: Amount = 200  #: metres
     up_to: Amount = 800
-    cases: Literal["taf", "metar"] = "taf"
+    cases: Annotated[Literal["taf", "metar"], _ANY_CASE] = "taf"
     categories: Edges = (150, 350, 600, 800, 1500, 3000, 5000)
     target: Percent = 80
 
@@ -82,7 +83,7 @@ class CloudAmountRule(Options):
     within: Annotated[int, Field(ge=0, le=4), BeforeValidator(_no_yes_or_no)] = 1  #: categories
     low: Amount = 1500  #: feet
     top: Amount = 10_000
-    layers: Literal["sum", "largest"] = "sum"
+    layers: Annotated[Literal["sum", "largest"], _ANY_CASE] = "sum"
     target: Percent = 70
 
     @model_validator(mode="after")
@@ -96,7 +97,7 @@ class CloudHeightRule(ScaledRule):
     within: Amount = 100  #: feet
     up_to: Amount = 1000
     top: Amount = 10_000
-    layer: Literal["ceiling", "lowest"] = "ceiling"
+    layer: Annotated[Literal["ceiling", "lowest"], _ANY_CASE] = "ceiling"
     categories: Edges = (100, 200, 500, 1000, 1500)
     target: Percent = 70
 
@@ -119,8 +120,8 @@ class Profile(Options):
     temperature: TemperatureRule = TemperatureRule()
     quota: Percent = 20  #: of a period's METARs: the most for TEMPO, the least for INTER
     min_probability: Percent = 50
-    amendments: Literal["separate", "supersede", "ignore"] = "separate"
-    specis: Literal["evidence", "cases", "ignore"] = "evidence"
+    amendments: Annotated[Literal["separate", "supersede", "ignore"], _ANY_CASE] = "separate"
+    specis: Annotated[Literal["evidence", "cases", "ignore"], _ANY_CASE] = "evidence"
     min_coverage: Percent = 0
 
     @property

@@ -23,6 +23,8 @@ LAYOUTS = {
 UNDATED = {
     "lines.txt": f"TAF {TAF}\n{METAR}\n",
     "lower_case.txt": f"taf {TAF}=  metar {METAR}=".lower(),
+    "run_together.txt": f"TAF {TAF}METAR {METAR}",
+    "coloured.txt": f"TAF {TAF}\n\x1b[01;31m\x1b[KMETAR\x1b[m {METAR}",
     "unindented.txt": f"{TAF}\n{METAR}\n".replace(" TEMPO", "\nTEMPO"),
     "reports.csv": f"report\n{TAF}\n{METAR}\n",
     "bulletins.txt": (
@@ -63,6 +65,7 @@ def test_an_undated_layout_needs_the_month(tmp_path, name):
     [
         OGIMET.encode("utf-16"),
         OGIMET.encode("utf-8-sig"),
+        "# Cádiz\n".encode() + "# Málaga\n".encode("cp1252") + OGIMET.encode(),
         gzip.compress(OGIMET.encode()),
         OGIMET.replace("\n", "\r\n"),
         OGIMET.replace("\n", "\n\n"),
@@ -70,7 +73,7 @@ def test_an_undated_layout_needs_the_month(tmp_path, name):
         OGIMET.replace(" ", "\t"),
         OGIMET.replace("-", "–"),
     ],
-    ids=["utf-16", "bom", "gzip", "windows", "blank lines", "no-break", "tabs", "dashes"],
+    ids=["utf-16", "bom", "mixed", "gzip", "windows", "blank lines", "no-break", "tabs", "dashes"],
 )
 def test_a_file_reads_the_same_however_it_was_saved(tmp_path, content):
     assert_both_were_read(read(tmp_path, content))
@@ -90,8 +93,11 @@ def test_layouts_can_be_mixed_in_one_file(tmp_path):
 
 
 def test_a_bulletin_lends_its_keywords_and_its_month(tmp_path):
-    text = f"FTXX31 XMPL 010005 AAA\nTAF\n{TAF}=\nXMPM 010000Z NIL=\n"
-    first, second = read(tmp_path, text, month="2024-02").tafs
+    later = METAR.replace("3118", "2018")
+    text = f"FTXX31 XMPL 010005 AAA\nTAF\n{TAF}=\nXMPM 010000Z NIL=\n{later}"
+    reports = read(tmp_path, text, month="2024-02")
+    first, second = reports.tafs
+    assert reports.metars[0].time == datetime(2024, 2, 20, 18)
     assert (first.amended, first.issued) == (True, datetime(2024, 1, 31, 17))
     assert second.nil
 

@@ -84,7 +84,7 @@ def test_the_quota_follows_the_reports_that_exist(errors, metars, step, percent,
 
 def test_visibility_can_be_judged_report_by_report(errors, metars):
     taf, seen = f"{VALID} {FAIR} TEMPO 1006/1009 0300 FG", metars(6, 12, FAIR, {7: FOG, 11: FOG})
-    assert errors(taf, seen, visibility={"cases": "metar"})["visibility"] == (1, 12)
+    assert errors(taf, seen, visibility={"cases": "METAR"})["visibility"] == (1, 12)
 
 
 def test_missing_reports_and_variable_winds_are_no_cases(verified, metars):
