@@ -1,14 +1,17 @@
 """The result of `compare` and `verify`, and the folder that it writes."""
 
+import os
 import warnings
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 
+from postcast.datasets.sources import find_files
 from postcast.distributions.forecast import Forecast
 from postcast.errors import PostcastError, PostcastWarning
 from postcast.evaluation.joint import add_joint_scores
@@ -83,6 +86,22 @@ class Comparison:
         for name in self.saved:
             self.forecasts[name].save(folder / "forecasts" / f"{name}.nc")
         write_report(self, folder / "report.html")
+
+
+def check_folder(folder: PathLike, names: Collection[str], inputs: Iterable[Any]) -> None:
+    """Refuse, before the work starts, a folder that cannot be written or that would lose input.
+
+    `names` are those of the models, and `inputs` the paths and patterns that will be read.
+    """
+    target = Path(folder).absolute()
+    nearest = next(path for path in (target, *target.parents) if os.path.lexists(path))
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise PostcastError(f"{folder}: cannot write a folder here; choose another with --out")
+    written = [target / kind / f"{name}.nc" for kind in ("models", "forecasts") for name in names]
+    if existing := {p.resolve() for p in (*written, target / "scores.csv") if os.path.lexists(p)}:
+        for file in (file for paths in inputs if paths for file in find_files(paths)):
+            if file.resolve() in existing:
+                raise PostcastError(f"{file}: the results would replace it; choose another --out")
 
 
 @contextmanager

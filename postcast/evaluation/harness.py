@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from postcast.datasets.experiment import Experiment, load_experiment
+from postcast.datasets.experiment import SECTIONS, Experiment, load_experiment
 from postcast.datasets.layout import conform, has_forecast, valid_time
 from postcast.distributions.forecast import Forecast
 from postcast.errors import LeakWarning, PostcastError, suggest
-from postcast.evaluation.comparison import Comparison, blaming, score_trials
+from postcast.evaluation.comparison import Comparison, blaming, check_folder, score_trials
 from postcast.evaluation.references import predict_climate, without_gaps
 from postcast.evaluation.trial import Trial, find_events, label_thresholds, observations
 from postcast.files import PathLike
@@ -59,6 +59,9 @@ def compare(
             recipes[name] = {"method": name}
     with blaming(where):
         runner = _Runner(experiment, recipes)
+    if out is not None:
+        sources = filter(None, (getattr(experiment, section) for section in SECTIONS))
+        check_folder(out, ["raw", *recipes], [each.path for each in sources])
     data = _data(source if isinstance(source, xr.Dataset) else data, experiment)
     with blaming(where):
         thresholds = label_thresholds(_thresholds(data), experiment.thresholds)

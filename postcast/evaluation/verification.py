@@ -16,7 +16,7 @@ from postcast.datasets.units import convert
 from postcast.datasets.yaml_files import load_yaml
 from postcast.distributions.forecast import Forecast
 from postcast.errors import LeakWarning, PostcastError
-from postcast.evaluation.comparison import Comparison, blaming, score_trials
+from postcast.evaluation.comparison import Comparison, blaming, check_folder, score_trials
 from postcast.evaluation.metrics import RAW
 from postcast.evaluation.outside import Verification, is_saved, read_outside
 from postcast.evaluation.references import predict_climate
@@ -46,6 +46,9 @@ def verify(
     """
     where = "" if isinstance(source, Mapping) else os.fspath(source)
     config = load_verification(source, **keys)
+    if out is not None:
+        sources = filter(None, (config.forecasts, config.observations, *config.rivals.values()))
+        check_folder(out, (), [each.path for each in sources])
     forecast, data = read_outside(config.forecasts, config, observed=True)
     saved = is_saved(config.forecasts)
     forecasts = {config.name or (Path(config.forecasts.path[0]).stem if saved else RAW): forecast}

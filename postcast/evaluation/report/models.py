@@ -36,8 +36,15 @@ def _cases(result: Comparison) -> Section:
         table,
     ]
     for name in board.order:
+        counts = coverage.loc[name].drop(["observed", "lost"]).to_dict()
         said = result.models[name].notes() if name in result.models else []
-        if sentences := [*explain(coverage.loc[name].drop(["observed", "lost"]).to_dict()), *said]:
+        if name == "persistence" and name not in board.contenders and counts["pooled"]:
+            said = [
+                f"{counts['pooled']:,} cases came before anything was observed at their site, "
+                "and take the climatology's median."
+            ]
+            counts = {**counts, "ok": counts["ok"] + counts["pooled"], "pooled": 0}
+        if sentences := [*explain(counts), *said]:
             blocks.append(f"{name}: {' '.join(sentences)}")
     notes = "\n".join(map(str, np.atleast_1d(result.data.attrs.get("notes", ()))))
     blocks += filter(None, notes.splitlines())
