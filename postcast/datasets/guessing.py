@@ -246,7 +246,7 @@ class _TableGuesser:
         close = errors.index[errors <= 1.05 * errors.min()]
         if len(close):
             return candidates[min(close)][0]
-        # Forecasts in other units, or without skill: believe the names, unless a column does better.
+        # Forecasts in other units, or without skill: trust the names if no column fits.
         return {} if len(_errors(values, truth)) else candidates[0][0]
 
     def _single(self, values: pd.DataFrame, truth: pd.Series | None) -> dict[str, Any]:
@@ -261,6 +261,8 @@ class _TableGuesser:
         peers = [
             c for c in values if c in errors and (truth is None or errors[c] < 1.5 * errors.min())
         ]
+        if len(peers) == 2 and truth is not None and errors.iloc[1] > 1.15 * errors.iloc[0]:
+            peers = [errors.index[0]]
         if len(peers) > 1 and "member" not in self.keys:
             self.reasons["members"] = "guessed: these columns follow each other"
             return {"members": peers}

@@ -82,6 +82,11 @@ def bracket(lines: np.ndarray, points: xr.Variable, circular: bool, reach: float
     return Bracket(*(xr.Variable(points.dims, part) for part in parts))
 
 
+def _is_identity(axis: Bracket, size: int) -> bool:
+    in_order = axis.below.dims != ("station",) and np.array_equal(axis.below, np.arange(size))
+    return in_order and bool((axis.share == 0).all())
+
+
 def _blend(grid: xr.Variable, lat: Bracket, lon: Bracket, nearest: bool) -> xr.Variable:
     def sides(axis: Bracket) -> list[tuple[xr.Variable, xr.Variable]]:
         share = axis.share.astype(grid.dtype if grid.dtype.kind == "f" else float)
@@ -89,6 +94,8 @@ def _blend(grid: xr.Variable, lat: Bracket, lon: Bracket, nearest: bool) -> xr.V
             return [(axis.below.where(~(share > 0.5), axis.above), share * 0 + 1)]
         return [(axis.below, 1 - share), (axis.above, share)]
 
+    if _is_identity(lat, grid.sizes["lat"]) and _is_identity(lon, grid.sizes["lon"]):
+        return grid
     corners = [
         (grid.isel(lat=row, lon=column), north * east)
         for row, north in sides(lat)

@@ -40,7 +40,7 @@ def archive_format(path: Path) -> str | None:
     lines = head.decode("latin-1").strip().splitlines()[:4]
     if lines and re.fullmatch(r"\s*\d{4}\s+\d{4}\s*", lines[0]):
         lines = lines[1:]  # NOAA PSL starts with the first and last year
-    return "monthly" if lines and all(map(_YEAR_ROW.fullmatch, lines)) else None
+    return "monthly" if lines and all(map(_YEAR_ROW.fullmatch, lines[:2])) else None
 
 
 def _series(name: Path, station: object, time: object, values: object, units: str | None) -> Table:

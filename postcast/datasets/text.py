@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import lzma
+import os
 import re
 import zipfile
 import zlib
@@ -42,7 +43,8 @@ def read_bytes(path: PathLike, limit: int = MAX_BYTES) -> bytes:
     """The file's content, unpacked if it is gzip, bzip2, xz or a zip of one file."""
     try:
         with Path(path).open("rb") as file:
-            content = _read_at_most(file, limit, path)
+            size = os.fstat(file.fileno()).st_size
+            content = file.read() if 0 < size <= limit else _read_at_most(file, limit, path, size)
     except OSError as error:
         raise PostcastError(f"{path}: {error.strerror or error}; check the path") from None
     try:
@@ -78,16 +80,16 @@ def _unpacker(content: bytes, path: PathLike) -> Any:
     return archive.open(names[0])
 
 
-def _read_at_most(file: IO[bytes], limit: int, path: PathLike) -> bytes:
-    blocks, size = [], 0
-    while block := file.read(min(2**26, limit + 1)):
+def _read_at_most(file: IO[bytes], limit: int, path: PathLike, size: int = 0) -> bytes:
+    blocks = []
+    while size <= limit and (block := file.read(min(2**24, limit + 1))):
         blocks.append(block)
         size += len(block)
-        if size > limit:
-            raise PostcastError(
-                f"{path}: its content is larger than the limit of {limit / 2**20:,.0f} MB; "
-                "check that it is the right file, or unpack and split it"
-            )
+    if size > limit:
+        raise PostcastError(
+            f"{path}: its content is larger than the limit of {limit / 2**20:,.0f} MB; "
+            "check that it is the right file, or unpack and split it"
+        )
     return b"".join(blocks)
 
 
@@ -170,6 +172,9 @@ def _code_page(sample: bytes, content: bytes) -> str:
         usual = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5", "cp1255", "cp1256"]
         if best := from_bytes(sample, cp_isolation=usual).best():
             return best.encoding
+        if re.fullmatch(rb"([\x00-\x7f]|[\x81-\xfe][\x40-\xfe])*", sample):  # too short for it
+            hangul = re.fullmatch(rb"([\x00-\x7f]|[\xa1-\xc8][\xa1-\xfe])*", sample)
+            return "cp949" if hangul and b" " in sample else "gb18030"
     # Where Windows has punctuation, the Mac and DOS have the commonest accented letters.
     if re.search(rb"[A-Za-z][\x81\x82\x84\x94][a-z]", sample):
         return "cp850"

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from typing import Any
 
 import yaml
@@ -61,7 +62,12 @@ def load_yaml(path: PathLike) -> Any:
 
 def parse_yaml(text: str, path: PathLike) -> Any:
     # Editors indent with tabs, and web pages with no-break spaces; YAML allows neither.
-    text = re.sub(r"(?m)^[ \t]+", lambda m: m[0].expandtabs(8), text.replace("\xa0", " "))
+    text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
+    tabbed = re.search(r"(?m)^ *\t *\t* *[^\s#]", text)
+    if tabbed and re.search(r"(?m)^ +[^\s#]", text):
+        line = text.count("\n", 0, tabbed.start()) + 1
+        raise PostcastError(f"{path}: line {line} is indented with a tab; use spaces throughout")
+    text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(8), text)
     text = re.sub(r"(?m)(?<=[:,-])\t+|[ \t]+(?=#|$)", lambda m: m[0].replace("\t", " "), text)
     try:
         loader = _Loader(text)

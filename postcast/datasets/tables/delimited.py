@@ -52,28 +52,29 @@ def _layout(head: list[bytes], name: str, format: TableFormat) -> tuple[str, Hea
     text, candidates = b"".join(head), format.delimiter or _DELIMITERS
     if hint := re.match(rb'"?sep=([^"\n])"?[^\w\n]*\n', text, re.IGNORECASE):
         text, candidates = text[hint.end() - 1 :], format.delimiter or hint[1].decode("latin-1")
-    found: list[tuple[str, Header]] = []
+    found: list[tuple[bool, bool, str, Header]] = []
     for delimiter in candidates:
-        if delimiter != candidates[-1] and delimiter.encode() not in text:
+        is_last = delimiter == candidates[-1]
+        if not is_last and delimiter.encode() not in text:
             continue
         records = [r for r in _records(text, delimiter, name, 1) if "".join(r[1]).strip()]
-        rows = [cells for _, cells in records if not is_comment(cells)]
-        if delimiter != candidates[-1] and (not rows or usual_width(rows) == 1):
+        rows = [(line, cells) for line, cells in records if not is_comment(cells)]
+        if not is_last and (not rows or usual_width([cells for _, cells in rows]) == 1):
             continue
         header = find_header(records, name, format.header)
-        if header.line and len(header.names) > 1 and delimiter != " ":
-            if len(dict(records)[header.line]) > 1:
-                return delimiter, header
-            continue
-        found.append((delimiter, header))
-    named = [(d, header) for d, header in found if header.line and len(header.names) > 1]
-    delimiter, header = (named or found)[0]
-    if not header.line and format.header is None and delimiter != " ":
-        # Names above rows of another width: the rows are at fault, and reading them says how.
-        line, cells = next(r for r in _records(text, delimiter, name, 1) if "".join(r[1]).strip())
-        if line < header.first_line and len(cells) > 1 and not is_comment(cells):
-            return delimiter, Header(cells, line, line + 1)
-    return delimiter, header
+        if not header.line and format.header is None and delimiter != " ":
+            # Names above rows of another width: the rows are at fault, and reading them says how.
+            line, cells = rows[0]
+            if line < header.first_line and len(cells) > 1 and not re.search(r"\d\W", cells[0]):
+                header = Header(cells, line, line + 1)
+        width = len(header.names)
+        named = bool(header.line) and width > 1
+        regular = all(len(cells) == width for line, cells in rows if line >= header.first_line)
+        # Tabs that only align columns are irregular; then runs of spaces may fit better.
+        if named and delimiter != " " and (regular or delimiter != "\t"):
+            return delimiter, header
+        found.append((named, regular, delimiter, header))
+    return max(found, key=lambda option: option[:2] if option[0] else (False, False))[2:]
 
 
 def _records(content: bytes, delimiter: str, name: str, first: int) -> Iterator[Record]:

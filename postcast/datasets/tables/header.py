@@ -28,6 +28,7 @@ class Header:
     first_line: int  #: of the data
     units: list[str] = field(default_factory=list)
     skipped: list[int] = field(default_factory=list)  #: lines between the header and the data
+    clock: int | None = None  #: a column without a name, which belongs to the date before it
 
 
 def is_comment(cells: list[str]) -> bool:
@@ -52,8 +53,12 @@ def find_header(records: list[Record], name: str, line: int | None) -> Header:
     if (names := dict(records).get(line)) is None:
         raise PostcastError(f"{name}: line {line} holds no column names; correct `header`")
     names = _uncommented(names, width)
-    if len(names) == width - 1 and not any(cells[-1].strip() == "" for _, cells in rows[-5:]):
-        names = ["rownames", *names]  # R leaves its row names without a heading
+    body = [cells for number, cells in rows if number > line and len(cells) == width]
+    clock = _clock_column(body) if len(names) == width - 1 else None
+    if clock is not None:
+        names = [*names[:clock], "", *names[clock:]]
+    elif len(names) == width - 1 and _are_row_numbers([cells[0] for cells in body]):
+        names = ["rownames", *names]  # R leaves them without a heading
     units: list[str] = []
     skipped = []
     below = [(number, cells) for number, cells in records if number > line]
@@ -66,7 +71,19 @@ def find_header(records: list[Record], name: str, line: int | None) -> Header:
             units = [cell.strip(" []()") for cell in _uncommented(cells, width)]
         skipped.append(number)
     first = below[len(skipped)][0] if len(below) > len(skipped) else records[-1][0] + 1
-    return Header(names + [""] * (width - len(names)), line, first, units, skipped)
+    return Header(names, line, first, units, skipped, clock)
+
+
+def _clock_column(rows: list[list[str]]) -> int | None:
+    """Where splitting at spaces has parted a time of day from its date."""
+    for i, cells in enumerate(zip(*rows[-20:], strict=True)):
+        if i and all(re.fullmatch(r"\d\d?:\d\d\S*", cell) for cell in cells):
+            return i
+    return None
+
+
+def _are_row_numbers(cells: list[str]) -> bool:
+    return bool(cells) and cells == [str(number + 1) for number in range(len(cells))]
 
 
 def usual_width(rows: list[list[str]]) -> int:
@@ -141,6 +158,8 @@ def _likeliest(records: list[Record], width: int, numeric: list[int]) -> int:
             continue
         if width > 1 and len(names) == 1:
             continue  # a title
+        if values and not usual and _is_value(cells[numeric[0]]):
+            continue  # data with a word among them
         fit = len(names) - 0.5 * comment - 0.6 * (len(cells) != width)
         fit -= width / 2 * (_are_units(cells) or (values > 0 and not usual))
         score = (fit + 0.75 * min(usual, 3), usual, number if numeric else -number)

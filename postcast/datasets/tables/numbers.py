@@ -41,7 +41,7 @@ class BadCell(Exception):
 
 def decimal_marks(cells: pa.Array) -> set[str]:
     """The decimal marks that some of `cells` show beyond doubt."""
-    cells = pc.utf8_trim_whitespace(cells)
+    cells = pc.replace_substring_regex(cells, r"^\s+|\s+$|\d+[ '\x{a0}\x{202f}]", "")
     certain = cells.filter(
         pc.and_not(pc.match_substring_regex(cells, r"\d"), pc.match_substring_regex(cells, _EITHER))
     )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -46,7 +47,8 @@ def as_columns(
         prose = short[-1][1] == 1 or not re.search(r"\d", "".join(rows[-1][1:]))
         if len(rows) == 1 or not (prose or (cut_short and not footer)):
             break
-        short.pop(), rows.pop(), footer.append(lines.pop())  # type: ignore[func-returns-value]
+        del short[-1], rows[-1]
+        footer.append(lines.pop())
     if footer:
         message = f"dropped {count(len(footer), 'incomplete line')} at the end, from line"
         note(name, f"{message} {footer[-1]}", warn=True)
@@ -79,13 +81,19 @@ def finish(
         note(name, f"skipped {count(above, 'line')} above the table")
     if header.skipped:
         note(name, f"line {header.skipped[0]}, below the header, holds no data and was skipped")
+    if (at := header.clock) is not None:
+        whole = pc.binary_join_element_wise(columns[at - 1], columns[at], " ")
+        columns = [*columns[: at - 1], whole, *columns[at + 1 :]]
+        names, units = ([*row[:at], *row[at + 1 :]] for row in (header.names, header.units))
+        header = replace(header, names=names, units=units)
     table = Table(name, header.names, columns, format, lines)
     table.preamble, table.has_header = preamble, bool(header.line)
     table.stated_units.update(zip(table.columns, header.units, strict=False))
     if not len(table):
         return table
-    empty = _rows_of(columns, [""] * len(columns))
-    repeats = _rows_of(columns, header.names) if header.line else empty[:0]
+    first = _trimmed(columns[0])
+    empty = _rows_of(first, columns[1:], [""] * len(columns))
+    repeats = _rows_of(first, columns[1:], header.names) if header.line else empty[:0]
     if len(repeats):
         note(name, f"skipped {count(len(repeats), 'repeat')} of the header")
     keep = np.ones(len(table), bool)
@@ -96,17 +104,17 @@ def finish(
     return table.take(keep)
 
 
-def _rows_of(columns: list[pa.Array], cells: list[str]) -> np.ndarray:
+def _trimmed(cells: pa.Array) -> pa.Array:
+    return pc.ascii_trim_whitespace(cells.fill_null(""))
+
+
+def _rows_of(first: pa.Array, others: list[pa.Array], cells: list[str]) -> np.ndarray:
     """The rows that equal `cells`. Each column is searched only where those before it agree."""
-    rows = None
-    for column, cell in zip(columns, cells, strict=True):
-        part = column if rows is None else column.take(rows)
-        same = pc.equal(pc.utf8_trim_whitespace(part.fill_null("")), cell.strip())
-        found = np.flatnonzero(same.to_numpy(zero_copy_only=False))
-        rows = found if rows is None else rows[found]
-        if not len(rows):
-            break
-    return np.asarray(rows)
+    rows = np.flatnonzero(pc.equal(first, cells[0].strip()))
+    for column, cell in zip(others, cells[1:], strict=True):
+        if len(rows):
+            rows = rows[np.flatnonzero(pc.equal(_trimmed(column.take(rows)), cell.strip()))]
+    return rows
 
 
 def _is_summary(columns: list[pa.Array], row: int) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -138,6 +139,9 @@ def _unix(numbers: np.ndarray) -> np.ndarray | None:
             return None  # more likely 2004023100, mistyped, than a time after 2031
     if digits < 9 or (digits < 11 and np.mean(np.abs(numbers) < 1e8) > 0.9):
         return None
+    spelled = (numbers > 19e6) & (numbers < 21e6)
+    if spelled.any() and not np.any((numbers > 21e6) & (numbers < 1e8)):
+        raise _Unreadable(spelled, "looks like a date among seconds since 1970; use one form")
     per_second = 10 ** (3 * max(0, (digits - 9) // 3))
     return _since(numbers / per_second, np.datetime64("1970-01-01"))
 
@@ -193,10 +197,10 @@ def _split(texts: pa.Array) -> dict[str, pa.Array]:
     raise _Unreadable(~done)
 
 
-def _each(texts: pa.Array, convert: object) -> np.ndarray:
+def _each(texts: pa.Array, convert: Callable[[str], float]) -> np.ndarray:
     """`convert` for each distinct text, as floats."""
     encoded = texts.dictionary_encode()
-    values = [convert(text) for text in encoded.dictionary.to_pylist()]  # type: ignore[operator]
+    values = [convert(text) for text in encoded.dictionary.to_pylist()]
     return np.array(values, float)[encoded.indices.to_numpy()]
 
 
