@@ -1,6 +1,5 @@
 """From files of any of the known layouts to decoded reports."""
 
-import glob
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -14,6 +13,7 @@ from postcast.datasets.aviation.heading import normalise, read_heading
 from postcast.datasets.aviation.months import Month
 from postcast.datasets.aviation.reports import Metar, Taf, UnreadableError
 from postcast.datasets.aviation.splitting import RawReport, split_reports
+from postcast.datasets.sources import find_files
 from postcast.datasets.tables import read_table
 from postcast.datasets.text import read_text
 from postcast.errors import PostcastError
@@ -93,15 +93,12 @@ def read_reports(
 
 def _files(paths: Iterable[PathLike]) -> list[Path]:
     files: list[Path] = []
-    for path in map(Path, paths):
+    for path in (path for name in paths for path in find_files(name)):
         if path.is_dir():
             inside = (p for p in sorted(path.rglob("*")) if p.is_file())
             files += [p for p in inside if "/." not in f"/{p.relative_to(path).as_posix()}"]
-        elif path.exists():
-            files.append(path)
         else:
-            # The shells of Windows leave patterns to the program.
-            files += sorted(map(Path, glob.glob(str(path)))) or [path]  # noqa: PTH207
+            files.append(path)
     return files
 
 

@@ -64,7 +64,7 @@ class Airport:
         last = term.end - timedelta(seconds=1)
         reports = zip(self.times[span], self.counted[span], strict=True)
         covered = {(last - time) // HOUR for time, counted in reports if counted}
-        return len(covered), max(len(covered), round((term.end - term.start) / HOUR), 1)
+        return len(covered), max(len(covered), (term.end - term.start) // HOUR, 1)
 
     def judge(self, term: Term) -> Judged:
         schedules, judgements = {}, {}

@@ -80,9 +80,9 @@ class _Quantity:
             if rival is not None:
                 persistence[extreme, rival, observed] += hours
         labels = _labels(self.edges, self.element.unit)
-        for extreme, *tables in zip(EXTREMES, counts, persistence, strict=True):
+        for end, *tables in zip(EXTREMES, counts, persistence, strict=True):
             if tables[0].any():
-                yield CategoryTable(airport, self.name, extreme, labels, *tables)
+                yield CategoryTable(airport, self.name, end, labels, *tables)
 
 
 def category_tables(

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
-from postcast.datasets.aviation.reports import Conditions, Sky, Visibility, Wind
+from postcast.datasets.aviation.reports import Conditions, Layer, Sky, Visibility, Wind
 from postcast.evaluation.taf.profile import Profile, ScaledRule
 
 V = TypeVar("V")
@@ -159,7 +159,7 @@ class CloudHeight(ScaledElement):
         return Span(rule.top, math.inf)
 
 
-def _upward(sky: Sky) -> list[tuple[int | None, int | None, bool]]:
+def _upward(sky: Sky) -> list[Layer]:
     """Layers from the lowest. One without a base keeps the place that the report gave it."""
     if any(layer.base is None for layer in sky.layers):
         return list(sky.layers)

@@ -8,11 +8,11 @@ import numpy as np
 
 
 class Claim(NamedTuple):
-    """A group takes `count` of the METARs numbered `among` away from the prevailing forecast."""
+    """A group takes `size` of the METARs numbered `among` away from the prevailing forecast."""
 
     group: int
     among: Sequence[int]
-    count: int
+    size: int
     right: bool  #: what it takes are hits, not errors
 
 
@@ -31,7 +31,7 @@ def claims(
         Claim(group, hits, kept, True),
         Claim(group, misses, min(required - len(hits), len(misses)), False),
     )
-    return [claim for claim in both if claim.count > 0]
+    return [claim for claim in both if claim.size > 0]
 
 
 def settle(claims: Sequence[Claim], wrong: Sequence[bool]) -> dict[int, Claim]:
@@ -46,7 +46,7 @@ def settle(claims: Sequence[Claim], wrong: Sequence[bool]) -> dict[int, Claim]:
         return {
             metar: claim
             for claim in claims
-            for metar in sorted(claim.among, key=lambda m: (not wrong[m], m))[: claim.count]
+            for metar in sorted(claim.among, key=lambda m: (not wrong[m], m))[: claim.size]
         }
     from scipy.optimize import linear_sum_assignment
 
@@ -55,7 +55,7 @@ def settle(claims: Sequence[Claim], wrong: Sequence[bool]) -> dict[int, Claim]:
     rows = np.zeros((len(claims), len(wrong)))
     for row, claim in zip(rows, claims, strict=True):
         row[claim.among] = worth[claim.among] + (0 if claim.right else 2 * size**4)
-    owners = np.repeat(np.arange(len(claims)), [claim.count for claim in claims])
+    owners = np.repeat(np.arange(len(claims)), [claim.size for claim in claims])
     slots, metars = linear_sum_assignment(rows[owners], maximize=True)
     return {
         int(metar): claims[owner]

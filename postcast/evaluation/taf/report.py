@@ -186,8 +186,8 @@ def _problems(result: Verification) -> Section:
     shown = sorted(reports.problems, key=lambda problem: (problem.decoded, problem.report))
     text = (
         f"Reports that could not be decoded: {reports.unread:,}. Tokens not understood in other "
-        f"reports, which were used without them: {reports.unread_tokens:,}. unread.csv lists all "
-        "of them with file and line."
+        f"reports, which were used without them: {reports.unread_tokens:,}. All are listed in "
+        "unread.csv, with file and line."
     )
     rows = [(problem.problem, problem.report) for problem in shown[:_PROBLEMS_SHOWN]]
     return Section("Not read", [Notice(text), pd.DataFrame(rows, columns=["problem", "report"])])

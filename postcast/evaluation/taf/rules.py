@@ -83,7 +83,9 @@ def each_report(element: Element[Any], schedule: Schedule, series: Series) -> Ju
     marks = _compare(element, schedule, series, schedule.prevailing(series.times))
     demands: list[Claim] = []
     for group, start, end, frequent, _ in schedule.fluctuations:
-        hits, misses, witnessed = [], [], False
+        hits: list[int] = []
+        misses: list[int] = []
+        witnessed = False
         for place, (time, observed) in enumerate(zip(series.times, series.values, strict=True)):
             if observed is None or not start <= time < end:
                 continue

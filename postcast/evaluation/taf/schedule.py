@@ -39,7 +39,7 @@ class Schedule:
 
     def possible(self, start: datetime, end: datetime) -> list[int]:
         """Every group that applies at some time from `start` to just before `end`."""
-        groups = []
+        groups: list[int] = []
         for place in range(bisect_right(self.changes, start) - 1, len(self.changes)):
             if self.changes[place] >= end:
                 break

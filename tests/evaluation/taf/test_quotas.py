@@ -13,7 +13,7 @@ def outcome(owners, wrong):
 
 def allowed(owners):
     taken = Counter(id(owner) for owner in owners if owner)
-    return all(taken[id(owner)] <= owner.count for owner in owners if owner)
+    return all(taken[id(owner)] <= owner.size for owner in owners if owner)
 
 
 def test_the_choice_of_reports_is_the_best_that_brute_force_finds():
