@@ -47,7 +47,7 @@ def _leg(leg: Leg, day: np.ndarray, corner: tuple[float, float], tolerance: floa
     return solve_ivp(slowness, (0, leg.distance), zero, rtol=tolerance, atol=1e-6).y[:, -1]
 
 
-def _flights() -> Row:
+def _flights() -> Iterator[Row]:
     route, winds = read_route(ROUTE, 0.8, 12_000), simulate_winds(24)[0]
     first = winds.isel(time=[0, 1])
     exact = by_ode(route, first, 1e-13)
@@ -57,7 +57,7 @@ def _flights() -> Row:
     tolerance, theirs = next((a for a, b in pairwise(ladder) if b[1] < error), ladder[-1])
     ours = seconds(lambda: flight_times(route, winds), 7)
     larger = simulate_winds(240)[0]
-    return Row(
+    yield Row(
         "Flight times, 50 members × 24 days, 7 legs",
         ours,
         f"solve_ivp for each leg and day, rtol {tolerance:.0e}",
@@ -65,6 +65,13 @@ def _flights() -> Row:
         peak_mb(lambda: flight_times(route, winds)),
         seconds(lambda: flight_times(route, larger)) / ours,
         f"largest error {error:.1g} s, and {theirs:.1g} s for the peer",
+    )
+    yield Row(
+        "The same, with a less accurate peer",
+        ours,
+        f"solve_ivp, rtol {ladder[0][0]:.0e}",
+        seconds(lambda: by_ode(route, winds, ladder[0][0]), 1),
+        check=f"the peer's largest error is {ladder[0][1]:.1g} s",
     )
 
 
@@ -93,5 +100,5 @@ def _scenarios() -> Row:
 
 
 def run() -> Iterator[Row]:
-    yield _flights()
+    yield from _flights()
     yield _scenarios()

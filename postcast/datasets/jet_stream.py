@@ -1,5 +1,7 @@
 """A simulated ensemble of upper winds over the North Atlantic, with its analyses."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -43,7 +45,7 @@ def simulate_winds(
     issue, lead = pd.date_range("2017-01-01", periods=days), pd.to_timedelta(["24h"])
     grid = {"lat": lat, "lon": lon, "level": ((), 200.0, {"units": "hPa"})}
 
-    def labelled(values: np.ndarray, coords: dict[str, object]) -> xr.Dataset:
+    def labelled(values: np.ndarray, coords: dict[str, Any]) -> xr.Dataset:
         dims = (*coords, "lat", "lon")
         shape = (*(np.size(labels) for labels in coords.values()), len(lat), len(lon))
         variables = {

@@ -62,10 +62,10 @@ class Request(Options):
 
 def read_cases(model: Model, path: PathLike, lazy: bool = False) -> xr.Dataset:
     """A file laid out like the model's training files, a saved Dataset, or an experiment file."""
-    chunks = {"chunks": "auto"} if lazy else {}
+    chunks = "auto" if lazy else None
     if Path(path).suffix.lower() in (".yaml", ".yml"):
-        return read(path, **chunks)
-    return read_like(model.training.source, path, **chunks)
+        return read(path, chunks=chunks) if lazy else read(path)
+    return read_like(model.training.source, path, chunks=chunks)
 
 
 def predict_file(model: Model, path: PathLike, request: Request, lazy: bool = False) -> xr.Dataset:

@@ -2,19 +2,25 @@
 
 import json
 import warnings
+from datetime import timedelta
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from postcast.datasets.gridded import gridded_format
+from postcast.datasets.layout import has_forecast
 from postcast.datasets.matching import with_observations
 from postcast.datasets.observations import read_observations
 from postcast.datasets.scales import square_roots
 from postcast.datasets.series import Aggregation, aggregate
-from postcast.datasets.sources import ForecastSource, ObservationSource
+from postcast.datasets.sources import ForecastSource, ObservationSource, find_files
+from postcast.datasets.tables import TableFormat, read_table
 from postcast.datasets.units import convert
-from postcast.errors import PostcastWarning, blaming
+from postcast.errors import PostcastError, PostcastWarning, blaming
 from postcast.files import PathLike
 from postcast.models.base import Model
+from postcast.options import parse_duration
 
 
 def with_recent(model: Model, data: xr.Dataset, path: PathLike) -> xr.Dataset:
@@ -30,11 +36,7 @@ def with_recent(model: Model, data: xr.Dataset, path: PathLike) -> xr.Dataset:
         )
         return data
     keys = json.loads(model.training.source or "{}")
-    source = ObservationSource.parse({**keys.get("observations", {}), "path": path}, "observations")
-    like = None
-    if "forecasts" in keys:
-        like = ForecastSource.parse({**keys["forecasts"], "path": path}, "forecasts")
-    series = read_observations(source, like=like)
+    series = _series(keys, path)
     if units := keys.get("units") or model.training.units:
         with blaming(str(path)):
             series = convert(series, units)
@@ -45,10 +47,57 @@ def with_recent(model: Model, data: xr.Dataset, path: PathLike) -> xr.Dataset:
     if keys.get("transform") == "sqrt":
         observed = square_roots(observed, str(path))
     longer = data.reindex(time=_issue_times(data, observed["time"].values))
-    matched = with_observations(longer, observed["observation"], str(path), source.tolerance)
+    tolerance = keys.get("observations", {}).get("tolerance")
+    matched = with_observations(
+        longer, observed["observation"], str(path), tolerance and parse_duration(tolerance)
+    )
     if "observation" in longer:
         matched["observation"] = matched["observation"].fillna(longer["observation"])
+    _warn_if_unpaired(model, data, matched, path)
     return matched
+
+
+def _series(keys: dict[str, Any], path: PathLike) -> xr.DataArray:
+    """The observations by valid time."""
+    own = {**keys.get("observations", {}), "path": path}
+    if "forecasts" not in keys:
+        return read_observations(ObservationSource.parse(own, "observations"))
+    like = ForecastSource.parse({**keys["forecasts"], "path": path}, "forecasts")
+    shift = timedelta(0)
+    if not keys.get("observations_apart") and not gridded_format(file := find_files(path)[0]):
+        own = like.model_dump(include=set(TableFormat.model_fields), exclude_defaults=True) | own
+        table = read_table(file, ObservationSource.parse(own, "observations"))
+        if like.valid_time and all(column in table for column in like.valid_time):
+            own["valid_time"] = like.valid_time
+        elif like.issue_time and all(column in table for column in like.issue_time):
+            if like.lead and like.fixed_lead is None:
+                raise PostcastError(
+                    f"{path}: {like.issue_time[0]!r} is the issue time in this model's files; give "
+                    "the times of the observations in a column `valid_time` in its place"
+                )
+            own["valid_time"], shift = like.issue_time, like.fixed_lead or shift
+    series = read_observations(ObservationSource.parse(own, "observations"), like=like)
+    return series.assign_coords(time=series["time"].values + np.timedelta64(shift))
+
+
+def _warn_if_unpaired(model: Model, data: xr.Dataset, matched: xr.Dataset, path: PathLike) -> None:
+    """A model that corrects forecasts learns from an observation only beside its forecast."""
+    history = model.history
+    if history is None or not has_forecast(data) or set(history.data_vars) == {"observation"}:
+        return
+    observed = matched["observation"].notnull().any(set(matched["observation"].dims) - {"time"})
+    times = np.setdiff1d(matched["time"].values[observed.values], data["time"].values)
+    unseen = times + data["lead"].values.min() > model.training.end
+    if "time" in history.dims:
+        unseen &= ~np.isin(times, history["time"].values)
+    if unseen.any():
+        warnings.warn(
+            f"{path}: the forecasts of {unseen.sum()} observed issue times, from "
+            f"{str(times[unseen][0])[:10]}, are unknown, so their errors are not learned; add them "
+            "to the forecasts' file and give --from",
+            PostcastWarning,
+            stacklevel=3,
+        )
 
 
 def _issue_times(data: xr.Dataset, valid: np.ndarray) -> np.ndarray:

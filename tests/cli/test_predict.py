@@ -102,6 +102,25 @@ def test_recent_observations_reach_an_adaptive_model_once_they_are_known(cli, fi
     assert pd.read_csv("o.csv").query("station == 's00'")["mean"].tolist() == [1, 1, 2, 2]
 
 
+def test_observations_beside_an_issue_time_are_valid_one_lead_later(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    table = pd.DataFrame({"date": pd.date_range("2020", periods=9), "raw": 0.5, "obs": range(9)})
+    table[:5].to_csv("train.csv", index=False)
+    table[-1:].drop(columns="obs").to_csv("new.csv", index=False)
+    table.drop(columns="raw").to_csv("recent.csv", index=False)
+    columns = {"path": "train.csv", "issue_time": "date", "lead": "24h", "value": "raw"}
+    pc.Persistence().fit(pc.read(forecasts=columns, observations="obs")).save("model.nc")
+    cli("predict", "model.nc", "new.csv", "--out", "o.csv", "--observations", "recent.csv")
+    assert pd.read_csv("o.csv")["mean"].tolist() == [7]
+
+
+def test_observations_without_their_forecasts_are_reported(cli, fit):
+    fit(pc.EMOS(window="25d"))
+    rows(DATA.isel(lead=[0]))[["valid", "station", "obs"]].to_csv("recent.csv", index=False)
+    run = cli("predict", "model.nc", "new.csv", "--out", "o.csv", "--observations", "recent.csv")
+    assert "from 2020-03-03, are unknown" in run.err
+
+
 def test_earlier_rows_feed_the_window_and_are_not_written(cli, fit):
     expected = fit(pc.EMOS(window="25d")).predict(DATA, times=DATA.time[-1].values)
     rows(DATA.isel(time=slice(60, None))).to_csv("new.csv", index=False)

@@ -62,7 +62,7 @@ def route_map(route: Route, winds: xr.Dataset | None) -> Figure:
 def _draw_winds(ax: Axes, route: Route, winds: xr.Dataset, x: np.ndarray, y: np.ndarray) -> None:
     fields = in_si_units(winds[["u", "v"]]).to_dataarray("component")
     if "level" in fields.dims and (height := heights(winds)):
-        levels, shares = height.bracket(np.mean([leg.altitude for leg in route.legs]))
+        levels, shares = height.bracket(np.asarray(route.table()["altitude"].mean()))
         fields = (fields.isel(level=levels) * xr.DataArray(shares, dims="level")).sum("level")
     fields = fields.mean([dim for dim in fields.dims if dim not in ("component", "lat", "lon")])
     lat, lon = Axis.of(winds["lat"].values), Axis.of_longitudes(winds["lon"].values)

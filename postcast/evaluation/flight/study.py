@@ -82,7 +82,8 @@ def run_study(file: StudyFile) -> Study:
     flight = Flight(route, winds.isel(level=0, missing_dims="ignore"))
     on_route = {name: cases.isel(flight.points) for name, cases in data.items()}
     test = {name: cases.sel(time=split.test_times) for name, cases in on_route.items()}
-    seconds, wind_crps, models, notes = {}, {}, {}, []
+    models: dict[str, dict[str, Model]] = {}
+    seconds, wind_crps, notes = {}, {}, []
 
     def fly(fields: Any) -> xr.DataArray:
         return flight.leg_seconds(xr.Dataset(dict(fields))).sum("leg", skipna=False)

@@ -29,23 +29,26 @@ class FlightTime(torch.nn.Module):
     standard: Tensor
     first: Tensor
     length: Tensor
-    piece_leg: Tensor
+    simpson: Tensor
+    leg: Tensor
     pieces_before: Tensor
 
     def __init__(self, route: Route, nodes: Nodes) -> None:
         super().__init__()
         self.route, self.nodes = route, nodes
         mach, altitude = np.array([(leg.mach, leg.altitude) for leg in route.legs], float).T
+        thirds = nodes.first + np.arange(3)[:, None]
         constants = {
-            "weights": nodes.weights.T,
-            "corners": nodes.corners.T,
+            "weights": nodes.weights,
+            "corners": nodes.corners,
             "east": np.sin(np.radians(nodes.course)),
             "north": np.cos(np.radians(nodes.course)),
             "mach": mach[nodes.leg],
             "standard": standard_temperature(altitude)[nodes.leg],
             "first": nodes.first,
             "length": nodes.length,
-            "piece_leg": nodes.leg[nodes.first],
+            "simpson": np.bincount(thirds.ravel(), np.outer([1, 4, 1], nodes.length / 6).ravel()),
+            "leg": nodes.leg,
             "pieces_before": np.searchsorted(nodes.first + 2, np.arange(len(nodes.leg)), "right"),
         }
         for name, values in constants.items():
@@ -61,16 +64,18 @@ class FlightTime(torch.nn.Module):
         """
         u, v = self._at_nodes(u), self._at_nodes(v)
         kelvin = self.standard if temperature is None else self._at_nodes(temperature)
-        tail, cross = u * self.east + v * self.north, v * self.east - u * self.north
+        tail = torch.addcmul(u * self.east, v, self.north)
+        cross = torch.addcmul(v * self.east, u, self.north, value=-1)
         airspeed = self.mach * speed_of_sound(kelvin)
         if clock is not None:
             airspeed, tail, cross = self._when_passed(airspeed, tail, cross, clock)
         speed = _ground_speed(airspeed, tail, cross)
-        if (stalled := (speed <= 0) | (cross.abs() >= airspeed)).any():
-            raise self._too_strong(stalled, airspeed, torch.hypot(tail, cross))
-        pieces = self._pieces(1 / speed)
-        legs = pieces.new_zeros(*pieces.shape[:-1], len(self.route.legs))
-        seconds = legs.index_add(-1, self.piece_leg, pieces)
+        # The cheap test also fails on a missing wind, which is no error.
+        if not (speed.min() > 0 and cross.abs().max() < airspeed.min()):
+            self._check_headway(speed, airspeed, tail, cross)
+        shares = (self.simpson / speed).movedim(-1, 0)
+        legs = shares.new_zeros(len(self.route.legs), *shares.shape[1:])
+        seconds = legs.index_add(0, self.leg, shares).movedim(0, -1)
         if clock is not None and (late := seconds.cumsum(-1) > clock[-1] + _SETTLED).any():
             leg = self.route.legs[int(late.nonzero()[:, -1].min())]
             raise PostcastError(
@@ -83,21 +88,15 @@ class FlightTime(torch.nn.Module):
         # With points on the first axis, picking corners copies whole rows.
         rows = field.reshape(-1, field.shape[-1]).T.to(self.weights.dtype).contiguous()
         nodes = torch.nn.functional.embedding_bag(
-            self.corners.T, rows, mode="sum", per_sample_weights=self.weights.T
+            self.corners, rows, mode="sum", per_sample_weights=self.weights
         )
         return nodes.T.reshape(*field.shape[:-1], -1)
 
-    def _thirds(self, slowness: Tensor) -> list[Tensor]:
-        return [slowness[..., self.first + step] for step in range(3)]
-
-    def _pieces(self, slowness: Tensor) -> Tensor:
-        start, middle, end = self._thirds(slowness)
-        return self.length / 6 * (start + 4 * middle + end)
-
     def _elapsed(self, slowness: Tensor) -> Tensor:
         """The time at each node. Midpoints integrate the parabola that Simpson's rule fits."""
-        start, middle, end = self._thirds(slowness)
-        ends = torch.nn.functional.pad(self._pieces(slowness).cumsum(-1), (1, 0))
+        start, middle, end = (slowness[..., self.first + step] for step in range(3))
+        pieces = self.length / 6 * (start + 4 * middle + end)
+        ends = torch.nn.functional.pad(pieces.cumsum(-1), (1, 0))
         half = self.length / 24 * (5 * start + 8 * middle - end)
         return ends[..., self.pieces_before].index_add(-1, self.first + 1, half)
 
@@ -107,6 +106,7 @@ class FlightTime(torch.nn.Module):
         clock = clock.to(fields).contiguous()
         elapsed = self._elapsed(1 / (self.mach * speed_of_sound(self.standard)))
         elapsed = elapsed.expand(*fields.shape[1:-2], -1)
+        settled = max(_SETTLED, 100 * torch.finfo(elapsed.dtype).eps * float(elapsed.max()))
         for _ in range(_ROUNDS):
             now = elapsed.clamp(clock[0], clock[-1]).contiguous()
             after = torch.searchsorted(clock, now).clamp(1, len(clock) - 1)
@@ -119,16 +119,19 @@ class FlightTime(torch.nn.Module):
             # A guessed time may meet a gap or a storm that the true one does not.
             speed = _ground_speed(*met).nan_to_num(200.0).clamp(min=1)
             elapsed, before = self._elapsed(1 / speed), elapsed
-            if (elapsed - before).abs().max() < _SETTLED:
+            if (elapsed - before).abs().max() < settled:
                 return met
         leg = self.route.legs[self.nodes.leg[(elapsed - before).abs().nonzero()[:, -1].min()]]
         raise PostcastError(f"{leg}: the winds change too abruptly to follow; check their units")
 
-    def _too_strong(self, stalled: Tensor, airspeed: Tensor, wind: Tensor) -> PostcastError:
-        found = stalled.nonzero()
+    def _check_headway(self, speed: Tensor, airspeed: Tensor, tail: Tensor, cross: Tensor) -> None:
+        stalled = (speed <= 0) | (cross.abs() >= airspeed)
+        found, wind = stalled.nonzero(), torch.hypot(tail, cross)
+        if not len(found):
+            return
         at = tuple(found[found[:, -1].argmin()].tolist())
         nodes, node = self.nodes, at[-1]
-        return PostcastError(
+        raise PostcastError(
             f"{self.route.legs[nodes.leg[node]]} meets a wind of {wind.expand_as(stalled)[at]:.0f} "
             f"m/s at {place(nodes.lat[node], nodes.lon[node])}, in which an airspeed of "
             f"{airspeed.expand_as(stalled)[at]:.0f} m/s cannot hold the course; raise the Mach "

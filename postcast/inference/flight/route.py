@@ -100,6 +100,11 @@ def read_route(
     def words(key: str) -> Sequence[str]:
         return list(table.text(found[key])) if key in found else [""] * len(table)
 
+    # Degrees and Mach numbers have no thousands, so a mark in them is the decimal one.
+    marks = {",", "."} & set("".join([*words("lat"), *words("lon"), *words("mach")]))
+    if len(marks) == 1:
+        table.format = table.format.model_copy(update={"decimal": marks.pop()})
+
     def numbers(key: str) -> np.ndarray:
         if key not in found:
             return np.full(len(table), np.nan)

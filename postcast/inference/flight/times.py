@@ -44,12 +44,12 @@ class Flight:
             winds, dim, clock = _evolving(winds, departure, _SLOWEST * self.route.still_air_seconds)
             along = [dim]
         if "point" not in winds.dims:
-            winds = winds.isel(self.points)
+            winds = winds.drop_vars(list(self.points), errors="ignore").isel(self.points)
         winds = in_si_units(winds)
         fields = [winds[name] for name in ("u", "v", "temperature") if name in winds]
         if along:
             fields = list(xr.broadcast(*fields))
-        seconds = xr.apply_ufunc(
+        return xr.apply_ufunc(
             self._fly,
             *fields,
             input_core_dims=[[*along, "point"]] * len(fields),
@@ -63,7 +63,6 @@ class Flight:
             },
             keep_attrs=False,
         )
-        return _labelled(seconds)
 
     def _fly(self, *fields: np.ndarray, clock: np.ndarray | None) -> np.ndarray:
         fields = np.broadcast_arrays(*fields)
@@ -97,16 +96,16 @@ def flight_times(
     4719
     """
     if winds is None:
-        legs = _labelled(xr.DataArray([leg.still_air_seconds for leg in route.legs], dims="leg"))
+        legs = xr.DataArray([leg.still_air_seconds for leg in route.legs], dims="leg")
     else:
         winds = as_winds(winds)
         legs = Flight(route, winds).leg_seconds(winds, departure)
-    return legs if by_leg else legs.sum("leg", skipna=False, keep_attrs=True)
-
-
-def _labelled(seconds: xr.DataArray) -> xr.DataArray:
-    seconds = seconds.assign_coords(leg=np.arange(1, seconds.sizes["leg"] + 1))
-    return seconds.rename("seconds").assign_attrs(units="s")
+    if by_leg:
+        seconds = legs.assign_coords(leg=[leg.number for leg in route.legs])
+    else:
+        seconds = legs.sum("leg", skipna=False)
+    seconds.name, seconds.attrs = "seconds", {"units": "s"}
+    return seconds
 
 
 def _evolving(
@@ -131,7 +130,7 @@ def _evolving(
                 "give a duration after the issue time, such as 24h"
             ) from None
         wait = parse_time(str(departure)) - issue[0]
-    since = lead if dim == "lead" or issue is None else issue - issue[0] + lead
+    since = np.atleast_1d(lead if dim == "lead" or issue is None else issue - issue[0] + lead)
     clock = (since - wait) / np.timedelta64(1, "s")
     if not clock[0] <= 0 < clock[-1]:
         first, last = (pd.Timedelta(edge) / pd.Timedelta("1h") for edge in since[[0, -1]])

@@ -8,7 +8,7 @@ import xarray as xr
 
 from postcast.datasets.gridded import open_gridded
 from postcast.datasets.tables.times import parse_time
-from postcast.datasets.units import convert
+from postcast.datasets.units import conversion, convert
 from postcast.errors import PostcastError, blaming, suggest
 from postcast.inference.flight.atmosphere import pressure_altitude
 from postcast.inference.flight.grid import Axis
@@ -45,7 +45,7 @@ def as_winds(
         if name is not None and name not in data.data_vars:
             raise PostcastError(f"no variable {name!r}; {suggest(name, data.data_vars)}")
         if chosen := name or _recognise(data, role):
-            found[role] = data[chosen]
+            found[role] = data.variables[chosen]
         elif role != "temperature":
             raise PostcastError(
                 f"none of {', '.join(map(str, data.data_vars))} is recognised as the "
@@ -54,22 +54,29 @@ def as_winds(
     guessed = found.get("temperature") if temperature is None else None
     if guessed is not None and "level" in set(found["u"].dims) - set(guessed.dims):
         del found["temperature"]
-    return xr.Dataset(found)
+    if set(found) == set(data.data_vars) and not (u or v or temperature):
+        return data
+    dims = {dim for variable in found.values() for dim in variable.dims}
+    return xr.Dataset(found, data.coords).drop_dims(set(data.coords.dims) - dims)
 
 
 def _recognise(data: xr.Dataset, role: str) -> str | None:
     names = {str(name).lower(): str(name) for name in data.data_vars}
-    if usual := next((names[name] for name in _NAMES[role] if name in names), None):
+    usual = next((names[name] for name in (role, *_NAMES[role]) if name in names), None)
+    if usual or role == "temperature":  # a temperature of another name may be the one at 2 m
         return usual
     standard = [n for n in names.values() if data[n].attrs.get("standard_name") == _NAMES[role][0]]
-    # A temperature under another name may well be the one at 2 m.
-    return standard[0] if len(standard) == 1 and role != "temperature" else None
+    return standard[0] if len(standard) == 1 else None
 
 
 def in_si_units(winds: xr.Dataset) -> xr.Dataset:
     """m/s and kelvin, which are also assumed where no units are stated."""
-    present = {name: units for name, units in _UNITS.items() if name in winds}
-    return winds.assign({name: convert(winds[name], units) for name, units in present.items()})
+    for name, units in _UNITS.items():
+        stated = winds.variables[name].attrs.get("units") if name in winds else None
+        with blaming(f"the winds' {name}"):
+            if stated and conversion(str(stated), units) != (1, 0):
+                winds = winds.assign({name: convert(winds[name], units)})
+    return winds
 
 
 def heights(winds: xr.Dataset) -> Axis | None:

@@ -106,6 +106,14 @@ def test_a_faulty_route_file_is_named(tmp_path, text, message):
         read_route(tmp_path / "route.csv", 0.8, 9000)
 
 
+def test_a_comma_in_degrees_is_a_decimal_mark(tmp_path):
+    (tmp_path / "route.csv").write_text(
+        "name;lat;lon;altitude\nA;1,234;2,345;10.500\nB;2,345;3,456;\n"
+    )
+    (only,) = read_route(tmp_path / "route.csv", 0.8).legs
+    assert (only.start.lat, only.altitude) == (1.234, 10_500)
+
+
 def test_a_misspelt_column_is_reported_and_a_missing_setting_asked_for(tmp_path):
     (tmp_path / "route.csv").write_text("name,lat,lon,mahc\nA,1,2,0.7\nB,2,3,0.7\n")
     with pytest.warns(PostcastWarning, match="mahc"), pytest.raises(PostcastError, match="--mach"):
