@@ -19,4 +19,3 @@ models:
   rbf: {method: rbf, components: 20}
   mlp: {method: mlp, components: 20}
   autoregression: {method: autoregression}
-  frequency: {method: climatology, seasonal: false, members: 1000}

@@ -189,6 +189,8 @@ def _hand_over(analysis: xr.Dataset, model: xr.Dataset, other: OtherModel) -> xr
         if name not in model:
             raise PostcastError(f"{where}: no field {name!r}; {suggest(name, model.data_vars)}")
         field = regrid(late[name], *grid)
+        if "lead" in field.coords and "lead" not in past.dims:
+            past = _as_forecast(analysis[name], past["time"], field["lead"])
         if other.rescale:
             own, target = regrid(early[name].sel(time=shared), *grid), past.sel(time=shared)
             over = [dim for dim in ("time", "member") if dim in own.dims]
@@ -196,8 +198,6 @@ def _hand_over(analysis: xr.Dataset, model: xr.Dataset, other: OtherModel) -> xr
             field = anomaly * target.std("time") + target.mean("time")
         elif field.attrs.get("units") and past.attrs.get("units"):
             field = convert(field, past.attrs["units"])
-        if "lead" in field.coords and "lead" not in past.dims:
-            past = _as_forecast(analysis[name], past["time"], field["lead"])
         past = past.broadcast_like(field.isel(time=0, drop=True))
         both = xr.concat([past, field], "time", join="inner", coords="minimal", compat="override")
         joined[name] = both.transpose(*field.dims).assign_attrs(analysis[name].attrs)

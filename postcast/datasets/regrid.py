@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from postcast.datasets.interpolation import bracket
 from postcast.errors import PostcastError
 
 _GRID = ("field_lat", "field_lon")
@@ -19,6 +20,8 @@ def regrid(field: xr.DataArray, lat: np.ndarray, lon: np.ndarray) -> xr.DataArra
     wanted = [np.asarray(lat, float), np.asarray(lon, float)]
     labels = dict(zip(_GRID, (lat, lon), strict=True))
     field = field.transpose(..., *_GRID)
+    if all(map(np.array_equal, own, wanted)):
+        return field
     if all(
         a.shape == b.shape and abs(a - b).max() < _SAME for a, b in zip(own, wanted, strict=True)
     ):
@@ -41,29 +44,14 @@ def _weights(
     own: np.ndarray, wanted: np.ndarray, covers: str, circular: bool = False
 ) -> np.ndarray:
     """The (wanted, own) matrix of linear interpolation along one axis."""
-    extent, points = f"{own.min():g} to {own.max():g}", wanted
-    if circular:
-        # Cut the circle in the middle of the grid's widest gap.
-        ring = np.sort(own % 360)
-        gaps = np.diff(ring, append=ring[0] + 360)
-        cut = ring[gaps.argmax()] + gaps.max() / 2
-        own, points = (own - cut) % 360, (wanted - cut) % 360
-    nodes, order = np.unique(own, return_index=True)
-    step = np.diff(nodes).max() if len(nodes) > 1 else 0.0
-    if circular and nodes[0] + 360 - nodes[-1] <= step + _SAME:
-        nodes, order = (
-            np.r_[nodes[-1] - 360, nodes, nodes[0] + 360],
-            np.r_[order[-1], order, order[0]],
-        )
-    outside = np.maximum(nodes[0] - points, points - nodes[-1])
-    if outside.max() > step + _SAME:
+    at = bracket(own, xr.Variable("point", wanted), circular, reach=1.0)
+    share, rows = at.share.values, np.arange(len(wanted))
+    if np.isnan(share).any():
         raise PostcastError(
-            f"{covers} {extent}, but {wanted[outside.argmax()]:g} is needed; "
-            "give fields that cover the region of the pattern"
+            f"{covers} {own.min():g} to {own.max():g}, but {wanted[np.isnan(share)][0]:g} is "
+            "needed; give fields that cover the region of the pattern"
         )
-    position = np.interp(points, nodes, np.arange(len(nodes)))
-    below = np.floor(position).astype(int)
-    weights, rows = np.zeros((len(points), len(own))), np.arange(len(points))
-    weights[rows, order[below]] = 1 - (position - below)
-    weights[rows, order[np.minimum(below + 1, len(nodes) - 1)]] += position - below
+    weights = np.zeros((len(wanted), len(own)))
+    weights[rows, at.below.values] = 1 - share
+    weights[rows, at.above.values] += share
     return weights

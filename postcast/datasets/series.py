@@ -32,10 +32,13 @@ class Aggregation(Options):
 
 def time_of_year(data: xr.Dataset) -> np.ndarray:
     """The share of the year gone by at each valid time, on (time, lead)."""
-    dates = data["time"].dt
-    days = (dates.dayofyear.values - 1 + dates.hour.values / 24)[:, None]
-    days = days + data["lead"].values / np.timedelta64(1, "D")
-    return days / dates.days_in_year.values[:, None] % 1
+    dates = data.indexes["time"]
+    if isinstance(dates, xr.CFTimeIndex):
+        day, year = dates.dayofyear, data["time"].dt.days_in_year.values
+    else:
+        day, year = dates.day_of_year, 365 + dates.is_leap_year
+    days = np.asarray(day) - 1 + np.asarray(dates.hour) / 24
+    return (days[:, None] + data["lead"].values / np.timedelta64(1, "D")) / year[:, None] % 1
 
 
 def usual_step(times: np.ndarray) -> np.timedelta64:

@@ -16,12 +16,14 @@ from postcast.models.base import Model, Settings
 from postcast.options import Duration
 from postcast.progress import track
 from postcast.training import arma
-from postcast.training.amounts import is_amount
+from postcast.training.amounts import NormalFamily, is_amount, normal_family, on_linear_scale
 from postcast.training.as_of import known_count, observed_series
 from postcast.training.least_squares import least_squares
+from postcast.training.likelihood import censored_regression
 
 Order = Annotated[int, Field(ge=0, le=100)]
 _MEMORY = 400  # steps of observations that the filter reads before an issue time
+_CALIBRATION_STEPS = 20_000
 _MOST_VALUES = 10**9
 _YEAR = np.timedelta64(31_556_952, "s")
 
@@ -35,7 +37,7 @@ class AutoregressionSettings(Settings):
     seasonal: tuple[Order, Order, Order, Order] | None = None  #: P, D, Q and the period in steps
     harmonics: Annotated[int, Field(ge=0, le=12)] = 0  #: of the annual cycle, removed first
     step: Duration | None = None  #: default: the usual spacing of the observations
-    family: Literal["auto", "normal", "censored-normal"] = "auto"
+    family: NormalFamily = "auto"
     min_cases: Annotated[int, Field(ge=3)] = 10
 
     @model_validator(mode="after")
@@ -70,6 +72,8 @@ class Autoregression(Model):
     def _fit(self, data: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
         settings, (valid, observed) = self.settings, _observed(data)
         step = usual_step(valid) if settings.step is None else np.timedelta64(settings.step)
+        family = normal_family(settings.family, observed, is_amount(observed, units_of(data)))
+        observed = on_linear_scale(observed, family)
         cycle = np.zeros((observed.shape[1], 2 * settings.harmonics))
         if settings.harmonics:
             terms = self._harmonics(valid)
@@ -89,11 +93,10 @@ class Autoregression(Model):
                 f"autoregression: no site has {settings.min_cases} observations in runs long "
                 "enough for this order; lower order or min_cases, or check step"
             )
-        family = str(settings.family)
-        if family == "auto":
-            family = "censored-normal" if is_amount(observed, units_of(data)) else "normal"
         each = {"order": order, "cases": cases, "converged": converged.astype(np.int8)}
         each |= {"mean": mean, "variance": model.variance}
+        if family != "normal":
+            each |= _censoring(model, series, slots, observed)
         tables = {"ar": model.ar, "ma": model.ma, "cycle": cycle}
         return xr.Dataset(
             {name: ("station", values) for name, values in each.items()}
@@ -165,16 +168,19 @@ class Autoregression(Model):
         # The filter may read up to the step before the first observation that is not yet known.
         origin = np.minimum(np.r_[slots, target.max()][known], target) - 1
         first = origin.min() - _MEMORY
-        anomalies = observed - self._harmonics(valid) @ cycle.T
+        family = fitted.attrs["family"]
+        anomalies = on_linear_scale(observed, family) - self._harmonics(valid) @ cycle.T
         series = _on_slots(anomalies, slots - first, origin.max() - first + 1)
         loc, variance = arma.forecast(model, series, origin - first, target - first)
         loc += self._harmonics(wanted) @ cycle.T
+        if family != "normal":
+            shift, stretch, scale = (fitted[name].values for name in ("shift", "stretch", "scale"))
+            later = (variance - model.variance).clip(min=0)
+            loc, variance = shift + stretch * loc, scale**2 + stretch**2 * later
         loc, scale = (v.reshape(len(issue), len(lead), -1) for v in (loc, np.sqrt(variance)))
         status = np.where(fitted["converged"] == 0, Status.NOT_CONVERGED, Status.OK)
         status = np.where(np.isnan(model.mean), Status.NO_FIT, status)
-        forecast = Forecast.parametric(
-            fitted.attrs["family"], loc=on_cases(loc, data), scale=on_cases(scale, data)
-        )
+        forecast = Forecast.parametric(family, loc=on_cases(loc, data), scale=on_cases(scale, data))
         return forecast.with_status(xr.DataArray(status, dims="station"))
 
     def notes(self) -> list[str]:
@@ -190,7 +196,11 @@ class Autoregression(Model):
 
     def coefficient_table(self) -> pd.DataFrame:
         fitted = self.parameters
-        table = fitted[["cases", "order", "mean", "variance"]].to_dataframe().reset_index()
+        table = (
+            fitted[[name for name in fitted.data_vars if fitted[name].ndim == 1]]
+            .to_dataframe()
+            .reset_index()
+        )
         waves = range(1, self.settings.harmonics + 1)
         names = [f"{kind}{i + 1}" for kind in ("ar", "ma") for i in range(fitted[kind].shape[1])]
         names += [f"{kind}{k}" for kind in ("cos", "sin") for k in waves]
@@ -203,6 +213,20 @@ def _observed(data: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
     valid, observed = observed_series(data)
     seen = np.isfinite(observed).any(axis=1)
     return valid[seen], observed[seen]
+
+
+def _censoring(
+    model: arma.Arma, series: np.ndarray, slots: np.ndarray, observed: np.ndarray
+) -> dict[str, np.ndarray]:
+    """A dry day stands for any value below zero: regress on the one-step forecasts accordingly."""
+    first = max(0, len(series) - _CALIBRATION_STEPS)
+    rows = np.flatnonzero(slots > first)
+    target = slots[rows] - first
+    misses = series[slots[rows]] - arma.forecast(model, series[first:], target - 1, target)[0]
+    estimates = observed[rows] - misses
+    known = np.where(np.isfinite(estimates), observed[rows], np.nan)
+    solved = censored_regression(torch.tensor(estimates), torch.tensor(known))
+    return {name: t.numpy() for name, t in zip(("shift", "stretch", "scale"), solved, strict=True)}
 
 
 def _on_slots(values: np.ndarray, slots: np.ndarray, count: int) -> np.ndarray:

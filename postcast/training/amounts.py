@@ -1,9 +1,14 @@
 """Telling an amount, such as rain, from a quantity that may be negative."""
 
 import re
+from typing import Literal
 
 import numpy as np
 
+from postcast.errors import PostcastError
+
+#: `auto` is `squared:normal` for an amount, and `normal` otherwise.
+NormalFamily = Literal["auto", "normal", "censored-normal", "squared:normal"]
 _AMOUNT_UNITS = re.compile(r"(mm|cm|m|in|inch(es)?|millimet\w+|kg|l)\b", re.IGNORECASE)
 
 
@@ -14,3 +19,19 @@ def is_amount(observed: np.ndarray, units: str | None) -> bool:
     if units and _AMOUNT_UNITS.match(units.strip()):
         return True
     return bool(np.count_nonzero(observed == 0) >= 0.01 * np.count_nonzero(observed >= 0))
+
+
+def normal_family(family: str, observed: np.ndarray, amount: bool) -> str:
+    """The family that `auto` stands for, or the given one if it can produce the observations."""
+    if family == "auto":
+        return "squared:normal" if amount else "normal"
+    if family != "normal" and (observed < 0).any():
+        raise PostcastError(
+            f"the family {family} has no negative values, but the observations reach "
+            f"{np.nanmin(observed):g}; use family: normal"
+        )
+    return family
+
+
+def on_linear_scale(observed: np.ndarray, family: str) -> np.ndarray:
+    return np.sqrt(observed.clip(min=0)) if family == "squared:normal" else observed

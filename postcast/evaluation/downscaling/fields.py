@@ -50,7 +50,7 @@ def _rows_of_maps(
     if not maps:
         raise PostcastError("the pattern has no field on a grid, so it has no maps")
     rows, columns = len(maps) + spare, len(titles)
-    fig, axes = figure(rows, columns, (1.2 + 2 * columns, 0.4 + 1.7 * rows), squeeze=False)
+    fig, axes = figure(rows, columns, (1.7 + 2 * columns, 0.4 + 1.7 * rows), squeeze=False)
     for row, (caption, field) in zip(axes, maps.items(), strict=False):
         reach = float(abs(field.isel({along: slice(columns)})).max()) or 1.0
         drawn = [_draw(ax, field.isel({along: i}), reach) for i, ax in enumerate(row)]
@@ -130,7 +130,11 @@ def plot_prototypes(model: TypingModel, variable: str | None = None) -> Figure:
     fig, ax = figure(size=(7.5, min(9.0, max(2.0, 6.5 * mosaic.shape[0] / mosaic.shape[1]))))
     drawn = ax.imshow(mosaic, cmap=colormaps["RdBu_r"].resampled(21), vmin=-reach, vmax=reach)
     for i in range(len(row) if len(row) <= 144 else 0):
-        ax.text(column[i] * width + 1, row[i] * height + 4, f"{i}: {hits[i]}", fontsize=6, va="top")
+        place, box = (
+            (column[i] * width + 2, row[i] * height + 5),
+            {"fc": "white", "lw": 0, "pad": 1},
+        )
+        ax.text(*place, f"{i}: {hits[i]}", fontsize=6, va="top", bbox=box)
     ax.set_axis_off()
     fig.colorbar(drawn, ax=ax, label=f"anomaly of {caption}", shrink=0.7)
     return fig

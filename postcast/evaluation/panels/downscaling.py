@@ -60,8 +60,9 @@ def _lattice(model: SOM, test: xr.Dataset) -> list[Block]:
 
     errors = model.parameters.attrs
     blocks: list[Block] = [
-        f"A training pattern lies {errors['quantisation_error']:.3g} from its prototype on average. "
-        f"For {errors['topographic_error']:.0%} of them, the two nearest nodes are not neighbours.",
+        f"A training pattern lies {errors['quantisation_error']:.3g} from its prototype on "
+        f"average. For {errors['topographic_error']:.0%} of them, the two nearest nodes are not "
+        "neighbours.",
         Picture(lattice.plot_hits(model), "The training cases that each node won."),
         Picture(lattice.plot_fingerprints(model), "Each site's fingerprint. Blank: too few cases."),
     ]
@@ -100,7 +101,8 @@ def _stations(model: PatternModel, data: xr.Dataset) -> list[Section]:
 
     if not 3 <= data.sizes.get("station", 0) <= _MOST_STATIONS:
         return []
-    observed = data["observation"].isel(lead=0).sel(time=slice(None, model.training.end))
+    observed = data["observation"].isel(lead=0, missing_dims="ignore")
+    observed = observed.sel(time=slice(model.training.start, model.training.end)).compute()
     varying = int((observed.count("time") > 2).where(observed.std("time") > 0, False).sum())
     if varying < 3:
         return []

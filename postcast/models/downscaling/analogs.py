@@ -4,7 +4,6 @@ from datetime import timedelta
 from typing import Annotated
 
 import numpy as np
-import torch
 import xarray as xr
 from pydantic import Field
 
@@ -12,8 +11,8 @@ from postcast.datasets.series import time_of_year
 from postcast.models.downscaling.base import Cases, DownscalingSettings, PatternModel
 from postcast.models.downscaling.mixing import Local
 from postcast.options import Duration
+from postcast.training.neighbours import Seasons, gather, neighbours
 
-_BLOCK = 2**18  # distances at a time, to stay in the cache
 _YEAR = timedelta(days=365.25)
 
 
@@ -70,33 +69,18 @@ class Analogs(PatternModel):
     def _search(
         self, scores: np.ndarray, season: np.ndarray, fitted: xr.Dataset
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The rows of the nearest days and their distances, infinite where days run out."""
-        device, window = self.settings.device, self.settings.window
-        stored = fitted["library"].values
-        library = torch.tensor(stored, device=device)
-        size = (library**2).sum(1).nan_to_num(torch.inf, torch.inf)
-        library, seasons = (
-            library.nan_to_num().T,
-            torch.tensor(fitted["season"].values, device=device),
-        )
-        count, step = min(self.settings.neighbours, len(size)), max(16, _BLOCK // len(size))
-        found = []
-        for start in range(0, len(scores), step):
-            at = slice(start, start + step)
-            apart = torch.addmm(size, torch.tensor(scores[at], device=device), library, alpha=-2)
-            if window is not None:
-                shift = (torch.tensor(season[at, None], device=device) - seasons).abs()
-                # Half a day of slack absorbs the different lengths of years.
-                reach = (window + timedelta(hours=12)) / _YEAR
-                apart.masked_fill_((shift > reach) & (shift < 1 - reach), torch.inf)
-            found.append(apart.topk(count, largest=False))
-        near, rows = (torch.cat(part).cpu().numpy() for part in zip(*found, strict=True))
-        distance = np.linalg.norm(stored[rows] - scores[:, None], axis=-1)
-        return rows, np.where(np.isfinite(near), distance, np.inf)
+        window, seasons = self.settings.window, None
+        if window is not None:
+            # Half a day of slack absorbs the different lengths of years.
+            seasons = Seasons(
+                season, fitted["season"].values, (window + timedelta(hours=12)) / _YEAR
+            )
+        count, device = self.settings.neighbours, self.settings.device
+        return neighbours(scores, fitted["library"].values, count, seasons, device)
 
     def _downscale(self, scores: np.ndarray, season: np.ndarray, fitted: xr.Dataset) -> Local:
         rows, distance = self._search(scores, season, fitted)
-        values = fitted["observed"].values[rows]
+        values = gather(fitted["observed"].values, rows)
         values[np.isinf(distance)] = np.nan
         parameters = {"members": values.transpose(0, 2, 1)}
         if self.settings.weighted:

@@ -5,7 +5,9 @@ A method implements `_learn` and `_downscale` on plain arrays of principal compo
 
 import copy
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -13,7 +15,7 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from postcast.datasets.layout import CASE, case_array, on_cases, units_of
+from postcast.datasets.layout import CASE, case_array, units_of
 from postcast.datasets.series import time_of_year
 from postcast.datasets.sites import as_sites, as_stations
 from postcast.distributions.families import parameter_dims
@@ -41,7 +43,12 @@ class Cases:
     season: np.ndarray  #: the share of the year gone by at the valid time
     time: np.ndarray  #: the issue time
     thresholds: tuple[float, ...]  #: the experiment's events
-    amount: bool  #: whether the quantity cannot be negative, as rain
+    find_amount: Callable[[], bool]  #: put off, as it reads every observation of all leads
+
+    @property
+    def amount(self) -> bool:
+        """Whether the quantity cannot be negative, as rain."""
+        return self.find_amount()
 
 
 class PatternModel(Model):
@@ -85,7 +92,7 @@ class PatternModel(Model):
         """The principal components of prepared data, on (time, lead, member, component)."""
         own = self.settings.climate == "own"
         scores = (self.pattern.with_climate(data) if own else self.pattern).scores(data)
-        return _member_mean(scores)[:, :, None] if self.settings.members == "mean" else scores
+        return mean_of_members(scores)[:, :, None] if self.settings.members == "mean" else scores
 
     def fitted_at(self, lead: Any = None) -> xr.Dataset:
         """The parameters of the fitted lead nearest to `lead`, by default the first."""
@@ -129,7 +136,7 @@ class PatternModel(Model):
         data = data if data.indexes["lead"].is_monotonic_increasing else data.sortby("lead")
         pattern = Pattern.fit(data, self.settings)
         members = pattern.scores(data, warn=False)
-        scores, observed = _member_mean(members), case_array(data["observation"], data)
+        scores, observed = mean_of_members(members), case_array(data["observation"], data)
         known, season = np.isfinite(scores[..., 0]), time_of_year(data)
         rows = [slice(None) if at.all() else at for at in known.T]
         counts = np.array([_count(observed[at, i]) for i, at in enumerate(rows)])
@@ -144,7 +151,7 @@ class PatternModel(Model):
             leads = leads[:1]
         shared = self._fit_shared(scores[:, leads][known[:, leads]])
         events = tuple(map(float, np.atleast_1d(data.attrs.get("thresholds", ()))))
-        amount, fits = is_amount(observed, units_of(data)), []
+        amount, fits = cache(partial(is_amount, observed, units_of(data))), []
         for i in leads:
             at = rows[i]
             local = observed[at, i] if kept.all() else observed[at, i][:, kept]
@@ -185,9 +192,12 @@ class PatternModel(Model):
             first[:, unfitted[-1]] = np.nan
             parts.append(part)
         dims = parameter_dims(local.family)
-        arrays = {n: on_cases(_stack([p[n] for p in parts]), data, *dims[n]) for n in parts[0]}
-        status = xr.DataArray(np.where(unfitted, Status.NO_FIT, Status.OK), dims=CASE[1:])
-        return Forecast(local.family, xr.Dataset({**arrays, "status": status.astype(np.int8)}))
+        arrays = {n: ((*CASE, *dims[n]), _stack([part[n] for part in parts])) for n in parts[0]}
+        arrays["status"] = (CASE[1:], np.where(unfitted, Status.NO_FIT, Status.OK).astype(np.int8))
+        labels = data.drop_vars(
+            [n for n, c in data.coords.items() if set(c.dims) - set(CASE)]
+        ).coords
+        return Forecast(local.family, xr.Dataset(arrays, labels))
 
     def _mixture(self, scores: np.ndarray, season: np.ndarray, fitted: xr.Dataset) -> Local:
         """The forecast from (case, member, component). Its first parameter can be written to."""
@@ -208,7 +218,8 @@ class PatternModel(Model):
         return Local(blocks[0].family, joined)
 
 
-def _member_mean(scores: np.ndarray) -> np.ndarray:
+def mean_of_members(scores: np.ndarray) -> np.ndarray:
+    """Of `Pattern.scores`, over the members that are present."""
     with np.errstate(invalid="ignore"):
         return np.nansum(scores, axis=2) / np.isfinite(scores).sum(axis=2)
 

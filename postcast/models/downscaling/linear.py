@@ -2,16 +2,15 @@
 
 from typing import Annotated, Literal
 
-import numpy as np
 import pandas as pd
 import torch
 import xarray as xr
 from pydantic import Field
 from torch import Tensor, nn
 
-from postcast.errors import PostcastError
 from postcast.models.downscaling.base import Cases, DownscalingSettings
 from postcast.models.downscaling.network import NetworkModel
+from postcast.training.amounts import NormalFamily, normal_family, on_linear_scale
 from postcast.training.least_squares import LinearFit
 from postcast.training.likelihood import censored_regression
 
@@ -19,8 +18,7 @@ Ridge = Annotated[float, Field(ge=0)] | Literal["auto"]
 
 
 class LinearSettings(DownscalingSettings):
-    #: `auto` is `squared:normal` for an amount such as rain, and `normal` otherwise.
-    family: Literal["auto", "normal", "censored-normal", "squared:normal"] = "auto"
+    family: NormalFamily = "auto"
 
 
 class LinearOutput(nn.Module):
@@ -47,15 +45,8 @@ class LinearModel(NetworkModel):
 
     def _target(self, cases: Cases) -> tuple[str, Tensor]:
         """The family, and the observations on the scale on which the model is linear."""
-        family, y = str(self.settings.family), self._tensor(cases.observed)
-        if family == "auto":
-            family = "squared:normal" if cases.amount else "normal"
-        if family != "normal" and (y < 0).any():
-            raise PostcastError(
-                f"{self.method}: the family {family} has no negative values, but the observations "
-                f"reach {np.nanmin(cases.observed):g}; use family: normal"
-            )
-        return family, y.sqrt() if family == "squared:normal" else y
+        family = normal_family(self.settings.family, cases.observed, cases.amount)
+        return family, self._tensor(on_linear_scale(cases.observed, family))
 
     def _output(
         self, family: str, fit: LinearFit, x: Tensor, y: Tensor, dim: str = "component"

@@ -29,7 +29,7 @@ class MLPSettings(DownscalingSettings):
     #: `auto` is `bernoulli-gamma` for an amount such as rain, and `normal` otherwise.
     family: Literal["auto", "point", "event", "normal", "bernoulli-gamma"] = "auto"
     thresholds: Numbers | None = None  #: of the `event` family; default: the experiment's
-    hidden: list[Annotated[int, Field(ge=1, le=10_000)]] = [64, 64]  # noqa: RUF012
+    hidden: list[Annotated[int, Field(ge=1, le=10_000)]] = [64, 64]
     activation: Literal["silu", "relu", "tanh", "sigmoid"] = "silu"
     networks: Annotated[int, Field(ge=1, le=100)] = 5  #: trained side by side and averaged
     epochs: Annotated[int, Field(ge=1)] = 200

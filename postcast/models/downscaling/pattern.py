@@ -244,6 +244,8 @@ def _variable(data: xr.Dataset, name: str) -> xr.DataArray:
         raise PostcastError(f"the pattern needs the variable {name!r}; {suggest(name, others)}")
     if "time" not in field.dims or field.dtype.kind not in "fiub":
         raise PostcastError(f"the predictor {name!r} must be numeric and vary in time")
+    if "field_lat" in field.dims and field.sizes.get("station") == 1:
+        field = field.squeeze("station")  # data without sites were given one station throughout
     field = field.reset_coords(drop=True).rename(name)
     return field.rename(station=_SITE) if "station" in field.dims else field
 

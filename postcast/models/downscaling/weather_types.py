@@ -104,8 +104,12 @@ class WeatherTypes(TypingModel):
     settings: WeatherTypesSettings
 
     def _fit_shared(self, scores: np.ndarray) -> xr.Dataset:
-        count = self.settings.types or int(np.clip(len(scores) // CASES_PER_TYPE, 2, 100))
-        centres = k_means(scores, count, self.settings.seed)
-        return xr.Dataset(
-            {"prototypes": (("type", "component"), centres)}, {"type": np.arange(len(centres))}
-        )
+        return find_types(scores, self.settings.types, self.settings.seed)
+
+
+def find_types(scores: np.ndarray, count: int | None, seed: int) -> xr.Dataset:
+    """The `prototypes` of the k-means clusters of (case, component)."""
+    centres = k_means(scores, count or int(np.clip(len(scores) // CASES_PER_TYPE, 2, 100)), seed)
+    return xr.Dataset(
+        {"prototypes": (("type", "component"), centres)}, {"type": np.arange(len(centres))}
+    )

@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+import postcast as pc
+from postcast.inference.seasonal import seasonal_forecast
+from tests.models.downscaling.simulated import fields_of, weather
+
+YEARS = weather(days=12 * 365)
+DATA = YEARS.sel(time=YEARS["time"].dt.season == "JJA")
+TRAIN, FIELDS = DATA.sel(time=slice(None, "2009")), fields_of(DATA)
+
+
+def ensemble(*shifts):
+    """Members whose pressure is off by so many pascals in every summer after training."""
+    later = FIELDS["time"].dt.year > 2009
+    members = [FIELDS.assign(psl=FIELDS["psl"] + shift * later) for shift in shifts]
+    return xr.concat(members, "member").assign_coords(member=np.arange(len(shifts)))
+
+
+def test_probabilities_are_the_shares_of_members_between_the_observed_terciles():
+    model = pc.Regression(components=4).fit(TRAIN)
+    result = seasonal_forecast(model, ensemble(-900, 900, 900, 900), DATA["observation"])
+    last = result.sel(time="2012-08-31", station="a").squeeze()
+    summers = TRAIN["observation"].sel(station="a").groupby("time.year").mean()
+    np.testing.assert_allclose(last["edges"], np.quantile(summers, [1 / 3, 2 / 3]))
+    assert last["probability"].values.tolist() == [0.25, 0, 0.75]
+    expected = model.predict(ensemble(450).sel(time="2012")).mean().sel(station="a").mean()
+    assert last["mean"] == pytest.approx(expected)
+
+
+def test_models_count_equally_whatever_their_size_and_an_odd_season_stands_out():
+    models = {"low": ensemble(-900), "high": ensemble(900, 900, 900)}
+    result = seasonal_forecast(pc.SOM(shape=(3, 3)).fit(TRAIN), models, categories=4).squeeze(
+        "lead"
+    )
+    last = result.sel(time="2012-08-31", station="a", model="multi-model")
+    assert last["probability"].values.tolist() == [0.5, 0, 0, 0.5]
+    distance = result["relative_entropy"].sel(model="high")
+    assert distance[-3:].min() > 3 * distance[:-3].max()
+
+
+def test_too_few_seasons_for_a_climate_are_refused():
+    with pytest.raises(pc.PostcastError, match=r"2 periods up to 2002 .* too few"):
+        seasonal_forecast(pc.Regression().fit(TRAIN), FIELDS, climate_until="2002")
