@@ -121,6 +121,7 @@ class Resemblance:
             ax.set(title=f"{name} spells", xlabel="days", yscale="log", ylim=(1e-4, 1.2))
             if len(lengths := self.observed.spells[kind]):
                 ax.set_xlim(0, np.quantile(lengths, 0.9999) + 1)
+        axes[0].yaxis.set_major_formatter("{x:g}")
         axes[0].set_ylabel("share lasting at least this long")
         axes[1].legend()
         return fig

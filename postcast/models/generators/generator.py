@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from pydantic import Field, model_validator
-from scipy import special, stats
 
 from postcast.datasets.units import convert
 from postcast.errors import PostcastError, PostcastWarning, suggest
 from postcast.models.generators.amounts import FittedAmounts, ObservedAmounts
+from postcast.models.generators.copula import WithinBins
 from postcast.models.generators.markov import MarkovChains
 from postcast.models.generators.spatial import SpatialChain
 from postcast.models.networks.discrete import named_edges
@@ -22,7 +22,6 @@ from postcast.training.amounts import is_amount
 from postcast.training.discretise import discretise, find_edges, state_counts
 from postcast.training.graphs.counting import MISSING
 from postcast.training.graphs.structure import GraphOptions, Name
-from postcast.training.information import pairwise_correlation
 
 _RAIN_BINS = (0.1, 2.0, 10.0)  # mm
 _SPIN_UP = 64  # days simulated and dropped, so that the first day is like any other
@@ -81,7 +80,7 @@ class WeatherGenerator:
             self.amounts = FittedAmounts(
                 self.family, values, codes, season, options.seasons, self.edges
             )
-        self._mixing = None
+        self._copula: WithinBins | None = None
         if options.method == "markov" or (options.method == "auto" and len(names) == 1):
             orders = range(options.max_order + 1)
             orders = orders if options.order is None else range(options.order, options.order + 1)
@@ -91,6 +90,7 @@ class WeatherGenerator:
             raise PostcastError(
                 "a network remembers one day; use order 0 or 1, or the markov method"
             )
+        rng = np.random.default_rng([options.seed, 0])
         self.chain = SpatialChain.fit(
             codes,
             season,
@@ -101,9 +101,9 @@ class WeatherGenerator:
             options.network,
             [self._station(name) for name in options.given],
             options.order != 0,
-            np.random.default_rng([options.seed, 0]),
+            rng,
         )
-        self._mixing = _mixing(values, codes, season)
+        self._copula = WithinBins(values, codes, season, rng)
         return self
 
     def simulate(
@@ -136,8 +136,7 @@ class WeatherGenerator:
             codes = self.chain.simulate(np.append(lead_in, season), rng, padded)[_SPIN_UP:]
         else:
             codes = self.chain.simulate(np.append(lead_in, season), rng)[_SPIN_UP:]
-        normal = rng.standard_normal(codes.shape)
-        level = special.ndtr(normal if self._mixing is None else normal @ self._mixing.T)
+        level = self._copula.levels(codes, season, rng) if self._copula else rng.random(codes.shape)
         values = np.where(fixed >= 0, known, self.amounts.at(codes, season, level))
         coords = {n: c.variable for n, c in self.record.coords.items() if c.dims == ("station",)}
         attrs = {key: value for key, value in self.record.attrs.items() if key == "units"}
@@ -224,26 +223,3 @@ def _daily(series: xr.DataArray) -> xr.DataArray:
     every = np.arange(days[0], days[-1] + 1).astype(times.dtype)
     whole = series.assign_coords(time=days.astype(times.dtype)).reindex(time=every)
     return whole.assign_coords(time=every + (times[0] - every[0]))
-
-
-def _mixing(values: np.ndarray, codes: np.ndarray, season: np.ndarray) -> np.ndarray:
-    """A root of the correlation of where the stations' values lie in their bins: a Gaussian copula.
-
-    Without it, a storm's heavy totals would be unrelated once all were in the top bin.
-    """
-    scores = np.full(values.shape, np.nan)
-    for now in np.unique(season):
-        for state in range(codes.max() + 1):
-            inside = (codes == state) & (season == now)[:, None]
-            rows = inside.any(axis=1)
-            ranks = stats.rankdata(np.where(inside, values, np.inf)[rows], axis=0)
-            scores[inside] = special.ndtri((ranks - 0.5) / inside.sum(axis=0).clip(min=1))[
-                inside[rows]
-            ]
-    scores[values == 0] = np.nan  # dry days are all alike
-    correlation = np.nan_to_num(pairwise_correlation(scores, min_cases=20))
-    np.fill_diagonal(correlation, 1.0)
-    # Pairs rest on different days, so the matrix may have negative eigenvalues to remove.
-    variances, axes = np.linalg.eigh(correlation)
-    root = (axes * np.sqrt(variances.clip(min=0))) @ axes.T
-    return root / np.linalg.norm(root, axis=1, keepdims=True)

@@ -130,8 +130,12 @@ class LB(GraphSearch):
 def _encode(name: Any, column: pd.Series) -> tuple[np.ndarray, list[Any]]:
     if isinstance(column.dtype, pd.CategoricalDtype):
         codes, states = column.array.codes, column.array.categories
+    elif _is_numbered(values := column.to_numpy()):
+        taken = np.bincount(values) > 0
+        codes = values if taken.all() else (taken.cumsum() - 1)[values]
+        states = np.flatnonzero(taken)
     else:
-        codes, states = pd.factorize(column.array, sort=True)
+        codes, states = pd.factorize(column, sort=True)
     if codes.max() < 0:
         raise PostcastError(f"the column {name!r} has no value; drop it")
     if len(states) > MAX_STATES:
@@ -140,6 +144,11 @@ def _encode(name: Any, column: pd.Series) -> tuple[np.ndarray, list[Any]]:
             "discretise it, or pass gaussian=True"
         )
     return codes.astype(np.int8), states.tolist()
+
+
+def _is_numbered(values: np.ndarray) -> bool:
+    """Whether these are small whole numbers, which need no hashing to tell apart."""
+    return values.dtype.kind == "i" and values.min() >= 0 and values.max() < 1000
 
 
 def _numbers(data: pd.DataFrame) -> np.ndarray:
