@@ -73,7 +73,7 @@ class Experiment(Options):
     gap: Duration = timedelta(0)
     delay: Duration = timedelta(0)
     thresholds: Numbers = ()  #: as written; `read` puts them on the data's scale in its attrs
-    models: dict[Text, dict[str, Any]] = {}  # noqa: RUF012
+    models: dict[Text, dict[str, Any]] = {}
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
     device: str = "cpu"
 

@@ -33,15 +33,15 @@ def read_forecasts(
 ) -> ForecastFiles:
     """`observed` describes observations in these same files, which may lack `optional` ones."""
     files = find_files(source.path)
-    if gridded_format(files[0]):
-        return _from_gridded(open_gridded(files, chunks=chunks), source, observed, optional)
-    if files[0].is_dir():
-        raise PostcastError(f"{files[0]}: this is a folder; name a file, or a pattern as *.csv")
-    if observed is not None:  # it is one table, so either section may say how it is written
+    if observed is not None:  # it is one file, so either section may say how it is written
         shared = observed.model_fields_set & set(TableFormat.model_fields)
         keys = {key: getattr(observed, key) for key in shared - source.model_fields_set}
         codes = {k: getattr(source, k) + getattr(observed, k) for k in ("missing", "not_missing")}
         source = source.model_copy(update=keys | {k: v for k, v in codes.items() if v})
+    if gridded_format(files[0]):
+        return _from_gridded(open_gridded(files, chunks=chunks), source, observed, optional)
+    if files[0].is_dir():
+        raise PostcastError(f"{files[0]}: this is a folder; name a file, or a pattern as *.csv")
     tables = [read_table(file, source) for file in track(files, "Reading")]
     if (verif := verif_keys(tables[0])) is not None:
         source = _with_defaults(source, verif)

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from postcast.datasets.axes import GRID_POINTS
+from postcast.datasets.fill_values import without_codes
 from postcast.datasets.layout import CORE, site_dims
 from postcast.datasets.notes import note
 from postcast.datasets.sources import ONLY_SITE, ForecastSource, Source, predictor_variable
@@ -38,6 +39,8 @@ def gridded_cases(
     if source.member and source.member in data.dims:
         data = data.rename({source.member: "member"})
     data = on_sites(data, source, file, strict=not saved)
+    if not saved:
+        data = data.assign({n: without_codes(v, source, file) for n, v in data.data_vars.items()})
     return _with_leads(data, source, file, saved)
 
 
@@ -104,7 +107,7 @@ def on_sites(data: xr.Dataset, source: Source, file: str, strict: bool = True) -
         data = _select(data, dim, labels, file)
     if not site_dims(data):
         data = _as_stations(data)
-    for dim in [d for d in data.dims if d not in _CASE_DIMS] if strict else ():
+    for dim in [str(d) for d in data.dims if d not in _CASE_DIMS] if strict else ():
         if data.sizes[dim] > 1:
             key = "level: " if dim == "level" else f"where: {{{dim}: "
             example = f"{key}{data[dim].values[0]}{'' if dim == 'level' else '}'}"

@@ -1,10 +1,9 @@
 """Guessing the keys for a file: by the names of its columns, then by what their values do."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from fnmatch import filter as matching
-from glob import escape
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from postcast.datasets import station_formats, usual_names
+from postcast.datasets.forecast_columns import distances, likeliest_models, named_ensemble
 from postcast.datasets.gridded import gridded_format, open_gridded
 from postcast.datasets.gridded_cases import is_saved_dataset
 from postcast.datasets.observations import is_value_table
@@ -20,13 +20,12 @@ from postcast.datasets.sources import Source
 from postcast.datasets.table_cases import verif_keys
 from postcast.datasets.tables import Table, TableFormat, read_table
 from postcast.datasets.tables.numbers import find_codes
+from postcast.datasets.waves.formats import wave_format
 from postcast.errors import PostcastError, suggest
 
 _OBSERVED = re.compile(r"(?<![a-z])(obs|meas|truth|actual|next|mess|beob|gauge|buoy)", re.I)
-_NUMBERED = re.compile(r"(\D.*?|)(\d+)(\D*)")
-_MEAN = re.compile(r"mean|avg|average|mittel", re.I)
-_SPREADS = ("sd", "std", "stdev", "stddev", "spread", "sigma")
 _FORECAST_KEYS = {"members", "value", "variable", "mean"}
+_TIMES = {"issue_time", "valid_time"}
 _SAMPLE = 20_000  # rows
 
 
@@ -39,10 +38,21 @@ class Guess:
     is_forecast: bool = True
     reasons: dict[str, str] = field(default_factory=dict)
     unused: list[str] = field(default_factory=list)
+    stations: list[str] = field(default_factory=list)
+    size: int = 0  #: bytes of a gridded file's largest variable
 
 
-def guess(path: Path, given: dict[str, Any], observed: str | None, role: str | None) -> Guess:
-    """The keys that `given` leaves open. `role` is "forecasts" or "observations", if known."""
+def guess(
+    path: Path,
+    given: dict[str, Any],
+    observed: str | None = None,
+    role: str | None = None,
+    stations: Sequence[str] = (),
+) -> Guess:
+    """The keys that `given` leaves open.
+
+    `role` is "forecasts" or "observations", if known, and `stations` are the forecasts' ids.
+    """
     if gridded_format(path):
         return _gridded(path, given, observed, role)
     if path.is_dir() or station_formats.archive_format(path):
@@ -50,6 +60,14 @@ def guess(path: Path, given: dict[str, Any], observed: str | None, role: str | N
     table = read_table(path, **{k: v for k, v in given.items() if k in TableFormat.model_fields})
     if station_formats.ecad_element(table) or is_value_table(table) or "format" in given:
         return Guess(given, is_forecast=False)
+    if wave_format(path):
+        directed = (
+            {"direction": "direction"} if role == "forecasts" and "direction" in table else {}
+        )
+        keys = {"valid_time": "time", "value": "height", **directed, **given}
+        return Guess(keys, is_forecast=role == "forecasts")
+    if "value" not in given and set(stations) & set(table.columns):
+        return Guess({"format": "wide", **given}, is_forecast=False)
     if role != "observations" and (verif := verif_keys(table)):
         return Guess(verif | given, observed or "obs")
     return _TableGuesser(table, given, observed, role).guess()
@@ -65,6 +83,7 @@ def _archive(path: Path, given: dict[str, Any]) -> Guess:
 
 def _gridded(path: Path, given: dict[str, Any], observed: str | None, role: str | None) -> Guess:
     data, result = open_gridded(path), Guess(dict(given))
+    result.size = max(values.size * values.dtype.itemsize for values in data.data_vars.values())
     if is_saved_dataset(data):
         result.observed = "observation" if "observation" in data else None
         result.is_forecast = role != "observations"
@@ -99,10 +118,13 @@ class _TableGuesser:
         self.result = Guess(dict(given), observed and table.find(observed))
         self.keys, self.reasons = self.result.keys, self.result.reasons
         self.codes: dict[str, float] = {}
+        self.all_values: dict[str, np.ndarray] = {}
 
     def guess(self) -> Guess:
         self._labels()
         values = self._values()
+        if "station" in self.keys:
+            self.result.stations = self.table.labels(self.keys["station"])[1].tolist()
         if values.empty:
             raise PostcastError(f"{self.table.name}: no column holds values; check `delimiter`")
         result = self.result
@@ -131,33 +153,9 @@ class _TableGuesser:
     def _labels(self) -> None:
         """The columns that say when, where and which member."""
         table, keys = self.table, self.keys
-        if not {"issue_time", "valid_time"} & set(keys):
-            issued, valid = (
-                table.usual(*n) for n in (usual_names.ISSUE_TIME, usual_names.VALID_TIME)
-            )
-            if issued and self._holds_times(issued):
-                keys["issue_time"] = issued
-            if valid:
-                keys["valid_time"] = valid
-            elif "issue_time" not in keys or not table.usual(*usual_names.LEAD):
-                found = [c for c in usual_time(table) if c != issued] or [
-                    column
-                    for column in table.columns[:8]
-                    if column != issued and self._holds_times(column)
-                ][:1]
-                if found:
-                    keys["valid_time"] = found[0] if len(found) == 1 else found
-                    self.reasons["valid_time"] = (
-                        "assumed; issue_time if it is when the forecast was made"
-                    )
-                elif "issue_time" not in keys:
-                    raise PostcastError(
-                        f"{table.name}: found no column of dates; name it with `valid_time` "
-                        f"({suggest('', table.columns)})"
-                    )
-        if not {"issue_time", "valid_time"} <= set(keys) and (
-            lead := table.usual(*usual_names.LEAD)
-        ):
+        if not _TIMES & set(keys):
+            self._times()
+        if (lead := table.usual(*usual_names.LEAD)) and _TIMES - set(keys):
             keys.setdefault("lead", lead)
         for column in filter(None, [table.usual(*usual_names.STATION), table.usual("id", "name")]):
             if len(table.labels(column)[1]) < len(table):
@@ -165,6 +163,23 @@ class _TableGuesser:
         member = None if "members" in keys else table.usual(*usual_names.MEMBER)
         if member and 1 < len(table.labels(member)[1]) <= len(table) / 2:
             keys.setdefault("member", member)
+
+    def _times(self) -> None:
+        table, keys = self.table, self.keys
+        issued, valid = table.usual(*usual_names.ISSUE_TIME), table.usual(*usual_names.VALID_TIME)
+        if issued and self._holds_times(issued):
+            keys["issue_time"] = issued
+        if valid:
+            keys["valid_time"] = valid
+        if valid or ("issue_time" in keys and table.usual(*usual_names.LEAD)):
+            return
+        others = [column for column in table.columns[:8] if column != issued]
+        if found := usual_time(table) or tuple(filter(self._holds_times, others))[:1]:
+            keys["valid_time"] = found[0] if len(found) == 1 else list(found)
+            self.reasons["valid_time"] = "assumed; issue_time if it is when the forecast was made"
+        elif "issue_time" not in keys:
+            hint = suggest("", table.columns)
+            raise PostcastError(f"{table.name}: no column of dates; set `valid_time` ({hint})")
 
     def _holds_times(self, column: str) -> bool:
         try:
@@ -184,13 +199,11 @@ class _TableGuesser:
         for column in (c for c in table.columns if c not in skipped):
             try:
                 values = table.numbers(column, codes=False)
-            except PostcastError:
-                if (
-                    np.mean([bool(re.fullmatch(r"[-\d.,]+", t)) for t in table.text(column)[:200]])
-                    > 0.8
-                ):
-                    raise  # numbers, but for a cell that the user should see
-                continue
+            except PostcastError:  # if it gets used, `read` names the cell
+                cells = pd.Series(table.text(column)).str.replace(",", ".")
+                values = pd.to_numeric(cells, errors="coerce").to_numpy(float, copy=True)
+                if np.isnan(values).mean() > 0.5:
+                    continue
             while True:
                 codes, doubtful = find_codes(values, table.format.not_missing)
                 values[np.isin(values, [*codes, np.nan if doubtful is None else doubtful])] = np.nan
@@ -207,8 +220,7 @@ class _TableGuesser:
         keys, result = self.keys, self.result
         if not _FORECAST_KEYS & set(keys):
             others = values.drop(columns=[result.observed], errors="ignore")
-            truth = values.get(result.observed)
-            keys.update(self._ensemble(others, truth) or self._single(others, truth))
+            keys.update(self._forecast_keys(others, values.get(result.observed)))
         names = [keys.get(key, []) for key in (*_FORECAST_KEYS, "sd")]
         used = self.table.match([str(name) for part in names for name in np.atleast_1d(part)])
         used = [self.table.find(name) for name in used]
@@ -217,57 +229,26 @@ class _TableGuesser:
         rest = values.drop(columns=used, errors="ignore")
         if used and self.role is None and result.observed is None:
             centre = values[[c for c in used if c in values and c != keys.get("sd")]].mean(axis=1)
-            if len(errors := _errors(rest, centre)) == 1:
+            if len(errors := distances(rest, centre)) == 1:
                 result.observed = str(errors.index[0])
                 self.reasons["observations"] = "guessed: it follows the forecast"
         return used
 
-    def _ensemble(self, values: pd.DataFrame, truth: pd.Series | None) -> dict[str, Any]:
-        if "member" in self.keys:
+    def _forecast_keys(self, values: pd.DataFrame, truth: pd.Series | None) -> dict[str, Any]:
+        is_long = "member" in self.keys
+        if not is_long and (ensemble := named_ensemble(self.table, values, truth)):
+            return ensemble
+        named = self.table.usual(*usual_names.FORECAST) not in (None, self.table.usual("value"))
+        ahead = self.role == "forecasts" or {"member", "lead", "issue_time"} & set(self.keys)
+        if values.empty or (truth is None and not ahead and not named):
             return {}
-        candidates: list[tuple[dict[str, Any], pd.Series]] = []
-        groups: dict[tuple[str, str], list[str]] = {}
-        for column in values:
-            if numbered := _NUMBERED.fullmatch(column):
-                groups.setdefault((numbered[1], numbered[3]), []).append(column)
-        for (stem, end), columns in sorted(groups.items(), key=lambda group: -len(group[1])):
-            if len(columns) > 1 and len(_errors(values[columns], values[columns[0]])) > 1:
-                pattern = f"{escape(stem)}[0-9]*{escape(end)}"
-                exact = matching(self.table.columns, pattern) == columns
-                candidates.append(
-                    ({"members": pattern if exact else columns}, values[columns].mean(axis=1))
-                )
-        for column in filter(_MEAN.search, values.columns):
-            if spread := self.table.usual(*(_MEAN.sub(word, column) for word in _SPREADS)):
-                candidates.append(({"mean": column, "sd": spread}, values[column]))
-        if truth is None or not candidates:
-            return candidates[0][0] if candidates else {}
-        errors = _errors(pd.DataFrame(dict(enumerate(c[1] for c in candidates))), truth)
-        close = errors.index[errors <= 1.05 * errors.min()]
-        if len(close):
-            return candidates[min(close)][0]
-        # Forecasts in other units, or without skill: trust the names if no column fits.
-        return {} if len(_errors(values, truth)) else candidates[0][0]
-
-    def _single(self, values: pd.DataFrame, truth: pd.Series | None) -> dict[str, Any]:
-        """Columns without numbers in their names: several models, or one."""
-        named = self.table.usual(*usual_names.FORECAST)
-        expected = self.role == "forecasts" or {"member", "lead", "issue_time"} & set(self.keys)
-        if values.empty or (truth is None and not expected and named in (None, "value")):
-            return {}
-        if named in values or values.shape[1] == 1:
-            return {"value": named if named in values else values.columns[0]}
-        errors = _errors(values, values.iloc[:, 0] if truth is None else truth)
-        peers = [
-            c for c in values if c in errors and (truth is None or errors[c] < 1.5 * errors.min())
-        ]
-        if len(peers) == 2 and truth is not None and errors.iloc[1] > 1.15 * errors.iloc[0]:
-            peers = [errors.index[0]]
-        if len(peers) > 1 and "member" not in self.keys:
+        models = likeliest_models(self.table, values, truth)
+        if len(models) > 1 and not is_long:
             self.reasons["members"] = "guessed: these columns follow each other"
-            return {"members": peers}
-        self.reasons["value"] = "guessed: the column closest to the observations"
-        return {"value": peers[0] if peers else values.columns[0]}
+            return {"members": models}
+        if values.shape[1] > 1 and not named:
+            self.reasons["value"] = "guessed: the likeliest column"
+        return {"value": models[0]}
 
     def _settle_time(self, values: pd.DataFrame) -> None:
         """With several leads, one valid time has one observation; one issue time has several."""
@@ -280,7 +261,7 @@ class _TableGuesser:
         elif "valid_time" in self.reasons and observed in values and keys["lead"] in self.table:
             rows = Rows([self.table], Source())
             frame = pd.DataFrame(
-                {"truth": self.all_values[observed], "lead": rows.leads(keys["lead"])}
+                {"truth": self.all_values[str(observed)], "lead": rows.leads(keys["lead"])}
             )
             by = [rows.times(np.atleast_1d(keys["valid_time"]).tolist())]
             with suppress(KeyError):
@@ -290,15 +271,3 @@ class _TableGuesser:
                 del self.reasons["valid_time"]
                 if (shared["truth"] > 1).mean() > 0.1:
                     keys["issue_time"] = keys.pop("valid_time")
-
-
-def _errors(values: pd.DataFrame, truth: pd.Series) -> pd.Series:
-    """The mean distance from `truth` of the columns that resemble it, kelvin aside."""
-    if values.empty:
-        return pd.Series(dtype=float)
-    with np.errstate(all="ignore"):
-        errors = values.sub(truth, axis=0)
-        errors -= np.round(errors.median() / 273.15).clip(-1, 1) * 273.15 * (truth.std() < 30)
-        distance, ratio = errors.abs().mean(), values.std() / truth.std()
-        follows = values.corrwith(truth) > 0.2
-    return distance[follows & ratio.between(0.25, 4) & (distance < 3 * truth.std())].sort_values()

@@ -27,6 +27,7 @@ from postcast.errors import PostcastError, PostcastWarning
 from postcast.options import format_duration
 
 _TRAINING_SHARE = 0.7
+_IN_MEMORY = 2**30  # bytes
 _FIRST_KEYS = ("path", "issue_time", "valid_time", "lead", "station", "member")
 
 
@@ -66,7 +67,8 @@ def inspect(path: str, observations: str | None = None, settings: Sequence[str] 
         if observations and not main.is_forecast:
             raise PostcastError(f"{path}: found no forecast in it; name one with `value`")
         if observations:
-            other = guess(find_files(observations)[0], for_observations, None, "observations")
+            first = find_files(observations)[0]
+            other = guess(first, for_observations, None, "observations", main.stations)
             keys["observations"] = _section(observations, other)
             reasons |= {f"observations.{key}": reason for key, reason in other.reasons.items()}
         elif not main.is_forecast:
@@ -76,16 +78,30 @@ def inspect(path: str, observations: str | None = None, settings: Sequence[str] 
         if reason := reasons.pop(f"{section}.observations", None):
             reasons["observations.value"] = reason
         reasons.pop("observations.valid_time", None)
-        data = read(keys)
+        if main.size > _IN_MEMORY:
+            keys["chunks"], reasons["chunks"] = "auto", "read in pieces, since the data are large"
+        data = _sample(read(keys))
         if mismatch := kelvin_mismatch(data):
             for name, units in zip(("forecasts", "observations"), mismatch, strict=True):
                 keys[name]["units"] = units
                 reasons[f"{name}.units"] = "guessed: forecasts and observations lie about 273 apart"
-            data = read(keys)
+            data = _sample(read(keys))
     seen = {**survey(data), "unused_columns": main.unused}
     obstacle = _add_experiment(keys, data)
     Experiment.parse(keys, "inspect")
     return Inspection(seen, keys, reasons, obstacle)
+
+
+def _sample(data: xr.Dataset) -> xr.Dataset:
+    """Of data in chunks, as many of the first sites as fit in memory with ease."""
+    if not data.chunks:
+        return data
+    dim = site_dims(data)[0]
+    kept = max(1, int(data.sizes[dim] * _IN_MEMORY / 4 / data.nbytes))
+    said = f"Only the first {kept:,} of {data.sizes[dim]:,} along {dim} were surveyed."
+    return (
+        data.isel({dim: slice(kept)}).compute().assign_attrs(notes=f"{data.notes}\n{said}".strip())
+    )
 
 
 def _parsed(settings: Sequence[str]) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -95,7 +95,7 @@ def _on_sites(series: xr.DataArray, data: xr.Dataset, file: str) -> xr.DataArray
     found = xr.DataArray(columns >= 0, dims="station")
     series = series.isel(station=np.maximum(columns, 0)).drop_vars("station")
     places = {
-        name: c.variable.where(found.variable, "" if c.dtype.kind in "OUT" else np.nan)
+        str(name): c.variable.where(found.variable, "" if c.dtype.kind in "OUT" else np.nan)
         for name, c in series.coords.items()
         if "station" in c.dims
     }

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import PurePath
+from typing import SupportsInt
 
 from postcast.errors import PostcastWarning
 from postcast.files import PathLike
@@ -35,5 +36,5 @@ def collecting() -> Iterator[list[str]]:
         _NOTES.reset(token)
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+def count(number: SupportsInt, noun: str) -> str:
+    return f"{int(number):,} {noun}{'' if number == 1 else 's'}"

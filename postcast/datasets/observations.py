@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from postcast.datasets import station_formats, usual_names
+from postcast.datasets.fill_values import without_codes
 from postcast.datasets.gridded import gridded_format, open_gridded
 from postcast.datasets.gridded_cases import on_sites, variable
 from postcast.datasets.layout import site_dims
@@ -48,6 +49,7 @@ def gridded_series(opened: xr.Dataset, source: ObservationSource, file: str) -> 
     places = (source.station, source.lat, source.lon, source.elevation)
     opened = opened.set_coords([place for place in places if place in opened.data_vars])
     series = on_sites(variable(opened, name, file).to_dataset(name="value"), source, file)["value"]
+    series = without_codes(series.rename(name or "observation"), source, file)
     if series.sizes.get("member", 1) > 1:
         raise PostcastError(f"{file}: observations have no members; choose one with `where`")
     series = series.isel(member=0, drop=True, missing_dims="ignore")
@@ -94,6 +96,9 @@ def _table_series(
     if not when:
         hint = suggest("", table.columns) if table.has_header else "no header was found"
         raise PostcastError(f"{rows.name}: name the column of times with `valid_time`; {hint}")
+    if like and not source.valid_time and {*when} & {table.usual(c) for c in like.issue_time}:
+        doubt = f"{when[0]!r} was read as the valid time, though in the forecasts it is the issue"
+        note(rows.name, f"{doubt} time; `valid_time` under observations settles it", warn=True)
     time = axis(rows.times(when))
     if source.format in ("wide", "value") or (source.format is None and is_value_table(table)):
         return _wide(rows, Pivot(rows, {"time": time}), when, files[0])

@@ -94,7 +94,7 @@ class Pivot:
             flat = np.ravel_multi_index([self._axes[dim][0] for dim in dims], shape)
             taken = np.zeros(math.prod(shape), bool)
             taken[flat] = True
-            self._cells[dims] = flat, len(flat) - np.count_nonzero(taken)
+            self._cells[dims] = flat, len(flat) - int(np.count_nonzero(taken))
         return self._cells[dims]
 
     def spread(self, columns: Sequence[str], without: str = "", last: str = "") -> xr.Variable:

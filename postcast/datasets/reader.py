@@ -19,7 +19,7 @@ from postcast.datasets.notes import collecting, note
 from postcast.datasets.observations import read_observations
 from postcast.datasets.series import aggregate
 from postcast.datasets.sites import site_labels
-from postcast.datasets.sources import ONLY_SITE, ObservationSource
+from postcast.datasets.sources import ONLY_SITE, ObservationSource, find_files
 from postcast.errors import PostcastError, suggest
 
 #: The keys that shape the data, and so must hold for new files too.
@@ -43,7 +43,7 @@ class Reader:
             raise PostcastError(
                 "no data are named; give `forecasts`, `fields` or `observations` a path"
             )
-        self.file = str(first.path[0] if isinstance(first.path, list | tuple) else first.path)
+        self.file = str(find_files(first.path)[0])
 
     def read(self) -> xr.Dataset:
         with collecting() as notes:
@@ -94,7 +94,9 @@ class Reader:
         if not site_dims(data) or ONLY_SITE in data.get("station", ()):
             series = self._chosen(series)
         placed = "lat" in data.coords
-        data = with_observations(data, series, observed.path[0], observed.tolerance)
+        data = with_observations(
+            data, series, str(find_files(observed.path)[0]), observed.tolerance
+        )
         if keys.forecasts and not placed and "lat" in data.coords:
             self.sites = site_labels(data)
         return data

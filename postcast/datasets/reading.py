@@ -28,7 +28,8 @@ def read(
              observations={"value": "obs"})
     """
     if isinstance(source, Mapping):
-        source, keys = None, {**source, **keys}
+        keys = {**source, **keys}
+        source = None
     elif source is not None and not isinstance(source, Experiment):
         if Path(source).exists() and gridded_format(source):
             source, keys = None, {"forecasts": {"path": source}, **keys}
@@ -39,13 +40,11 @@ def read(
     return Reader(source.model_copy(update=changed) if source else given).read()
 
 
-def read_like(
-    source_json: str | None, path: Any, observations: Any = None, chunks: Any = None
-) -> xr.Dataset:
+def read_like(source_json: str | None, path: Any, chunks: Any = None) -> xr.Dataset:
     """A new file, read with the keys in a Dataset's `attrs["postcast_source"]`.
 
     `path` holds what the model predicts from: forecasts, fields, or else the observed series.
-    Observations come along if that file has them, or from the file `observations`.
+    Observations come along if that file has them.
     """
     remembered = json.loads(source_json or "{}")
     sites, units = remembered.pop("sites", None), remembered.pop("units", None)
@@ -61,10 +60,7 @@ def read_like(
         files = [file for file in files if file not in grids] or files
     if "forecasts" in remembered:
         remembered["forecasts"]["path"] = files
-    if observations is not None:
-        layout = {} if apart else _layout_keys(remembered.get("forecasts", {}))
-        remembered["observations"] = {**layout, **(observed or {}), "path": observations}
-    elif observed is not None and "forecasts" in remembered:
+    if observed is not None and "forecasts" in remembered:
         name = observed.get("value") or observed.get("variable")
         if not apart:
             remembered["observations"] = observed
@@ -77,17 +73,10 @@ def read_like(
 
 
 def _is_saved(file: Path) -> bool:
-    return (
-        gridded_format(file) != "grib"
-        and is_saved_dataset(data := open_gridded(file))
-        and ("lead" in data.coords)
-    )
-
-
-def _layout_keys(forecasts: dict[str, Any]) -> dict[str, Any]:
-    return {
-        key: forecasts[key] for key in ("missing", "not_missing", "timezone") if key in forecasts
-    }
+    if gridded_format(file) == "grib":
+        return False
+    with open_gridded(file) as data:
+        return is_saved_dataset(data) and "lead" in data.coords
 
 
 def _sites_from(listed: dict[str, list[Any]]) -> xr.Dataset:

@@ -91,10 +91,23 @@ class Rows:
         """The times in these columns. A date in place of a column holds for all rows."""
         if columns[0] not in self.first and re.match(r"\d{4}-\d\d-\d\d", columns[0]):
             return np.full(len(self), parse_time(columns[0]))
-        if len(columns) == 1 and len(whole := with_clock(self.first, columns[0])) > 1:
-            note(self.name, f"joined {whole[0]!r} with the time of day in {whole[1]!r}")
-            columns = whole
+        if len(columns) == 1 and (clock := self._clock_of(columns[0])):
+            note(self.name, f"joined {columns[0]!r} with the time of day in {clock!r}")
+            columns = [columns[0], clock]
         return _joined([table.times(*columns) for table in self.tables])
+
+    def _clock_of(self, column: str) -> str | None:
+        """The column with the time of day, if `column` holds bare dates and there is one."""
+        table = self.first
+        clock, date = table.usual(*usual_names.CLOCK), table.usual("date", "datum", "fecha")
+        keys = self.source.model_dump(include={"lead", "station", "member", "value", "variable"})
+        taken = {table.find(key) for key in keys.values() if key and key in table}
+        if clock is None or clock in taken or table.find(column) != date:
+            return None
+        dates, hours = (table.labels(name)[1][:50] for name in (column, clock))
+        timed = any(re.search(r"\d{9}|:", text.removesuffix(" 00:00:00")) for text in dates)
+        is_clock = all(re.fullmatch(r"\d{0,4}(\.0)?|\d\d?:\d\d.*", text) for text in hours)
+        return clock if is_clock and not timed else None
 
     def leads(self, column: str) -> np.ndarray:
         """Hours, the unit that the column's name states, or durations such as `24h`."""
@@ -135,26 +148,6 @@ class Rows:
                 f"{self.name}: {column!r} is in {' and in '.join(known)}; convert the files to one"
             )
         return known[0] if known else None
-
-
-def with_clock(table: Table, column: str) -> tuple[str, ...]:
-    """A column of dates, and with it the column that holds their time of day, if one does."""
-    clock = table.usual(*usual_names.CLOCK)
-    if (
-        clock is None
-        or clock == table.find(column)
-        or table.usual("date", "datum", "fecha") is None
-    ):
-        return (column,)
-    if table.find(column) != table.usual("date", "datum", "fecha"):
-        return (column,)
-    dates, hours = (table.labels(name)[1][:50] for name in (column, clock))
-    bare = all(
-        len(text.removesuffix(" 00:00:00")) <= 11 and not re.fullmatch(r"\d{9,}", text)
-        for text in dates
-    )
-    is_clock = all(re.fullmatch(r"\d{0,4}(\.0)?|\d\d?:\d\d.*", text) for text in hours)
-    return (column, clock) if bare and is_clock else (column,)
 
 
 def usual_time(table: Table, *first: str) -> tuple[str, ...]:

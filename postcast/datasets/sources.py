@@ -44,7 +44,7 @@ class Source(TableFormat):
     elevation: Text | None = None
     level: float | None = None
     duplicates: Literal["error", "first", "last"] = "error"  #: of rows that contradict each other
-    where: dict[Text, Texts] = {}  # noqa: RUF012  #: keep the rows whose column has such a value
+    where: dict[Text, Texts] = {}  #: keep the rows whose column has such a value
 
     @model_validator(mode="before")
     @classmethod

@@ -51,7 +51,7 @@ def _gaps(times: np.ndarray) -> dict[str, Any]:
     step, spans = usual_step(times), np.diff(times).astype("timedelta64[us]")
     gaps, at = np.count_nonzero(spans > 1.5 * step), int(spans.argmax())
     longest = [_shown(times[at]), _shown(times[at + 1])] if gaps else None
-    return {"step": format_duration(step.item()), "gaps": int(gaps), "longest_gap": longest}
+    return {"step": format_duration(pd.Timedelta(step)), "gaps": int(gaps), "longest_gap": longest}
 
 
 def _statistics(values: np.ndarray) -> dict[str, float]:

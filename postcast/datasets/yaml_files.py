@@ -28,7 +28,7 @@ _PLAIN_VALUES = {
 class _Loader(yaml.SafeLoader):
     """Without the traps of YAML 1.1: `01001`, `12:00`, `NO` and dates stay text."""
 
-    yaml_implicit_resolvers = {  # noqa: RUF012
+    yaml_implicit_resolvers = {
         first: [entry for entry in entries if entry[0] not in _REPLACED]
         for first, entries in yaml.SafeLoader.yaml_implicit_resolvers.items()
     }

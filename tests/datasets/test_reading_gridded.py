@@ -131,6 +131,14 @@ def test_a_saved_dataset_reads_back_with_only_its_path(tmp_path, writer):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*(outside the grid|as missing)")
+@pytest.mark.parametrize("chunks", [None, "auto"])
+def test_an_undeclared_fill_value_is_not_interpolated(save, plane, stations, chunks):
+    path = save(plane.where(plane.longitude != 0, -9999))
+    data = pc.read(forecasts={"path": path}, observations=stations, chunks=chunks)
+    assert data.forecast[0, 0, 0, 0].values == pytest.approx(25 + 100.5 - 3)
+
+
 def test_opening_reads_no_values(save, plane):
     assert not open_gridded(save(plane))["t2m"].variable._in_memory
 

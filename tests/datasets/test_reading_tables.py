@@ -84,20 +84,26 @@ def test_a_lead_may_state_its_unit(read, name, lead):
 def test_a_time_of_day_in_its_own_column_is_not_lost(read):
     data = read("date,time,id,lt,obs,m1\n2020-01-03,18:00,a,6,1,2\n")
     assert data.time == np.datetime64("2020-01-03T12")
+    as_lead = read("date,hour,id,obs,m1\n2020-01-03,6,a,1,2\n", lead="hour")
+    assert as_lead.time == np.datetime64("2020-01-02T18")
 
 
 def test_contradicting_rows_are_named_and_equal_ones_are_merged(read):
     repeated = read(WIDE + "2020-01-03,007,24,50,,2,3,10\n")
     assert repeated.equals(read()) and "merged 1 repeated row" in repeated.notes
     clash = WIDE + "2020-01-03,007,24,50,1,2,9,10\n"
-    with pytest.raises(pc.PostcastError, match="line 2 and line 5 .* station 007.*'m2' is 3 and 9"):
+    with pytest.raises(
+        pc.PostcastError, match=r"line 2 and line 5 .* station 007.*'m2' is 3 and 9"
+    ):
         read(clash)
     for choice, value in [("first", 3), ("last", 9)]:
         assert read(clash, duplicates=choice).forecast[1, 0, 0, 1] == value
 
 
 def test_rows_without_a_label_are_counted(read):
-    with pytest.warns(pc.PostcastWarning, match="dropped 2 rows without a time or station.*line 5"):
+    with pytest.warns(
+        pc.PostcastWarning, match=r"dropped 2 rows without a time or station.*line 5"
+    ):
         assert read(WIDE + ",C,24,50,1,2,3,4\n2020-01-09,,24,50,1,2,3,4\n").equals(read())
 
 
@@ -109,7 +115,7 @@ def test_a_pattern_never_makes_the_observation_a_predictor(read):
 
 def test_a_mistyped_lead_column_is_refused_before_it_fills_memory(read):
     rows = "".join(f"2020-01-01,s{i},24,{i * 0.37:.2f},1\n" for i in range(400))
-    with pytest.raises(pc.PostcastError, match="400 times × 400 leads × 400 stations.*`lead`"):
+    with pytest.raises(pc.PostcastError, match=r"400 times × 400 leads × 400 stations.*`lead`"):
         read("date,id,lt,obs,m1\n" + rows, lead="obs")
 
 
@@ -147,7 +153,7 @@ def test_observations_from_another_file_are_paired_by_label(read, write):
 
 def test_observations_off_the_hour_need_a_tolerance(read, write):
     path = write("time,007,B\n2020-01-01 23:50,1,2\n2020-01-02 23:55,3,4\n", "o.csv")
-    with pytest.raises(pc.PostcastError, match="no observation falls on a valid time.*tolerance"):
+    with pytest.raises(pc.PostcastError, match=r"no observation falls on a valid time.*tolerance"):
         read(observations={"path": path, "format": "wide"})
     data = read(observations={"path": path, "format": "wide", "tolerance": "5min"})
     assert np.nansum(data.observation) == 2 * (3 + 4)

@@ -62,16 +62,16 @@ def _layout(head: list[bytes], name: str, format: TableFormat) -> tuple[str, Hea
         if not is_last and (not rows or usual_width([cells for _, cells in rows]) == 1):
             continue
         header = find_header(records, name, format.header)
-        if not header.line and format.header is None and delimiter != " ":
-            # Names above rows of another width: the rows are at fault, and reading them says how.
-            line, cells = rows[0]
-            if line < header.first_line and len(cells) > 1 and not re.search(r"\d\W", cells[0]):
-                header = Header(cells, line, line + 1)
+        # Names above rows of another width: the rows are at fault, and reading them says how.
+        misfit = not header.line and format.header is None and delimiter != " "
+        if misfit and len(top := rows[0][1]) > 1 and rows[0][0] < header.first_line:
+            is_data = any(re.match(r"\s*[-+]?\d", cell) for cell in top)
+            header = header if is_data else Header(top, rows[0][0], rows[0][0] + 1)
         width = len(header.names)
         named = bool(header.line) and width > 1
         regular = all(len(cells) == width for line, cells in rows if line >= header.first_line)
         # Tabs that only align columns are irregular; then runs of spaces may fit better.
-        if named and delimiter != " " and (regular or delimiter != "\t"):
+        if named and delimiter != " " and not misfit and (regular or delimiter != "\t"):
             return delimiter, header
         found.append((named, regular, delimiter, header))
     return max(found, key=lambda option: option[:2] if option[0] else (False, False))[2:]

@@ -51,6 +51,11 @@ class TableFormat(Options):
     date_format: str | None = None  #: `%d%m%Y`, or `days since 1985-01-01`
     timezone: Text | None = None  #: of times that state none; UTC by default
 
+    @property
+    def missing_numbers(self) -> list[float]:
+        written = (code.replace(",", ".") for code in self.missing)
+        return [float(code) for code in written if fullmatch(r"-?\d+\.?\d*([eE][-+]?\d+)?", code)]
+
     @field_validator("encoding")
     @classmethod
     def _is_an_encoding(cls, name: str | None) -> str | None:

@@ -58,7 +58,7 @@ def find_header(records: list[Record], name: str, line: int | None) -> Header:
     if clock is not None:
         names = [*names[:clock], "", *names[clock:]]
     elif len(names) == width - 1 and _are_row_numbers([cells[0] for cells in body]):
-        names = ["rownames", *names]  # R leaves them without a heading
+        names = ["rownames", *names]  # R and pandas leave them without a heading
     units: list[str] = []
     skipped = []
     below = [(number, cells) for number, cells in records if number > line]
@@ -83,12 +83,17 @@ def _clock_column(rows: list[list[str]]) -> int | None:
 
 
 def _are_row_numbers(cells: list[str]) -> bool:
-    return bool(cells) and cells == [str(number + 1) for number in range(len(cells))]
+    return bool(cells) and any(
+        cells == [str(start + i) for i in range(len(cells))] for start in (0, 1)
+    )
 
 
 def usual_width(rows: list[list[str]]) -> int:
     """The commonest number of cells among the last rows, which lie below any preamble."""
-    with_digits = [cells for cells in rows[-40:] if re.search(r"\d", "".join(cells))]
+    last = rows[-40:]
+    worded = [i for i, c in enumerate(last) if len(c) > 1 and not any(map(_is_value, c[:24]))]
+    below = last[worded[0] :] if worded and worded[0] < len(last) - 1 and len(rows) < 40 else last
+    with_digits = [cells for cells in below if re.search(r"\d", "".join(cells))]
     counts = Counter(map(len, reversed(with_digits or rows[-40:])))
     tabular = [cells for cells in with_digits if len(cells) > 1 and any(map(_is_value, cells))]
     if tabular and (counts.most_common(1)[0][0] > 1 or len(tabular) * 8 >= len(with_digits)):
@@ -149,7 +154,7 @@ def _likeliest(records: list[Record], width: int, numeric: list[int]) -> int:
             if (run := run + 1) == 3 or (line and best[0] >= 0.9 * width and best[1]):
                 break
             continue
-        run = 0
+        below_data, run = run > 0, 0
         names = {cell.strip() for cell in cells} - {""}
         if not width - 1 <= len(cells) or len(names) > width or (numeric and not words):
             continue
@@ -158,9 +163,9 @@ def _likeliest(records: list[Record], width: int, numeric: list[int]) -> int:
             continue
         if width > 1 and len(names) == 1:
             continue  # a title
-        if values and not usual and _is_value(cells[numeric[0]]):
+        if values and not usual and (below_data or _is_value(cells[numeric[0]])):
             continue  # data with a word among them
-        fit = len(names) - 0.5 * comment - 0.6 * (len(cells) != width)
+        fit = len(names) - 1.5 * comment - 0.3 * (len(cells) != width)
         fit -= width / 2 * (_are_units(cells) or (values > 0 and not usual))
         score = (fit + 0.75 * min(usual, 3), usual, number if numeric else -number)
         if score > best or not line:

@@ -161,7 +161,7 @@ def find_codes(values: np.ndarray, real: Collection[float]) -> tuple[list[float]
 
 def _piles_up(values: np.ndarray, edge: float) -> bool:
     """Whether `edge` recurs though nothing else comes near it."""
-    return np.count_nonzero(values == edge) > 2 and not np.any(
+    return int(np.count_nonzero(values == edge)) > 2 and not np.any(
         (values != edge) & (np.abs(values - edge) < abs(edge) / 4)
     )
 

@@ -23,7 +23,8 @@ def as_columns(
 ) -> tuple[list[pa.Array], np.ndarray]:
     """Columns and line numbers from rows of any width. Spreadsheets leave out empty last cells."""
     width = len(header.names)
-    rows, lines, short, comments = [], [], [], 0
+    rows: list[list[str]] = []
+    lines, short, comments = [], [], 0
     for line, cells in records:
         if is_comment(cells):
             comments += 1
@@ -42,7 +43,7 @@ def as_columns(
         lines.append(line)
     if comments:
         note(name, f"skipped {count(comments, 'comment line')} among the data")
-    footer = []
+    footer: list[int] = []
     while short and short[-1][0] == len(rows) - 1 and len(footer) < _FOOTER_LINES:
         prose = short[-1][1] == 1 or not re.search(r"\d", "".join(rows[-1][1:]))
         if len(rows) == 1 or not (prose or (cut_short and not footer)):

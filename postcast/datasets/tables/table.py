@@ -176,7 +176,7 @@ class Table:
         else:
             values = cells.cast(pa.float64(), safe=False).to_numpy()
         values = values if values.flags.writeable else values.copy()
-        for code in pd.to_numeric([m.replace(",", ".") for m in format.missing], errors="coerce"):
+        for code in format.missing_numbers:
             values[np.abs(values - code) <= 1e-7 * abs(code)] = np.nan
         if codes:
             self._drop_codes(column, values)
