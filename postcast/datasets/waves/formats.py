@@ -61,4 +61,4 @@ def read_wave_file(path: PathLike) -> pd.DataFrame:
     if (found := wave_format(path)) is None:
         raise PostcastError(f"{path}: this is no SIMAR, NDBC or IMOS file; check the path")
     readers = {"simar": simar.read_simar, "ndbc": ndbc.read_ndbc, "imos": imos.read_imos}
-    return readers[found](path).sort_values("time", kind="stable", ignore_index=True)  # type: ignore[operator]
+    return readers[found](path).sort_values("time", kind="stable", ignore_index=True)

@@ -43,7 +43,7 @@ def sections(name: str, model: Model, data: xr.Dataset, forecast: Forecast) -> l
             where = f" at {station[0]}" if cases.sizes.get("station", 1) > 1 else ""
             caption = (
                 f"b·Hs^c by direction{where}, and its effect on the median and 99 % heights. "
-                "Where the grey training cases are few, it returns to the direction-free law."
+                "Where the grey training cases are few, it leans towards the direction-free law."
             )
             blocks.append(Picture(plots.compass_plot(law, best.values, heights), caption))
     return [Section(f"{name}: quantiles and directions", blocks)]

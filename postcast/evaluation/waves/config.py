@@ -23,7 +23,7 @@ class WaveConfig(Options):
 
     title: Text | None = None
     hindcast: HindcastSource | None = None
-    instruments: dict[Text, InstrumentSource] = {}  # noqa: RUF012
+    instruments: dict[Text, InstrumentSource] = {}
     twin: TwinSettings | None = None
     test_from: datetime | None = None  #: pairs from this time on are held out
     #: Without `test_from`, the share of the pairs, the latest, that is held out.

@@ -67,7 +67,8 @@ def _fixed_node(source: InstrumentSource, records: pd.DataFrame, hindcast: Hindc
     unplaced = source.path[0] if placed else hindcast.name
     if hindcast.nodes > 1 or len(places) > 1:
         raise PostcastError(
-            f"{unplaced}: the file gives no position; set `lat` and `lon`, or the instrument's `node`"
+            f"{unplaced}: the file gives no position; set `lat` and `lon`, or the instrument's "
+            "`node`"
         )
     note(unplaced, "no position is given, so the instrument was taken to lie at the one node")
     return 0

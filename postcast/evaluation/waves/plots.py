@@ -1,6 +1,7 @@
 """Figures of a wave calibration: QQ, the compass, probability paper and maps."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -104,7 +105,7 @@ def maps_plot(
     fields: Mapping[str, xr.DataArray],
     centre: float | None = None,
     marks: tuple[np.ndarray, np.ndarray] | None = None,
-    **colours: float,
+    **colours: Any,
 ) -> Figure:
     """Maps in two columns, with dots at the longitudes and latitudes `marks`."""
     rows = (len(fields) + 1) // 2

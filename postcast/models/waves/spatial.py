@@ -130,10 +130,10 @@ def minimise(
 
 
 def _overrules(minimum: Minimum, instruments: Objective, distortion: Distortion) -> bool:
-    """Whether a tenth of the instruments' squared misfit stays that could have been removed."""
+    """Whether most of the misfit that stays could have been removed, and it is not small."""
     start, reached = instruments.values(np.stack([distortion.identity, minimum.x]))
     possible = minimise(instruments, distortion, SpatialSettings(max_evaluations=100)).value
-    return bool(reached - possible > 0.1 * start and reached > 2 * possible)
+    return bool(reached - possible > 0.05 * start and reached > 2 * possible)
 
 
 def _least_cases(observed: Quantiles, settings: SpatialSettings, notes: list[str]) -> int:

@@ -60,7 +60,7 @@ def test_the_command_writes_the_series_that_its_coefficients_give(cli, inputs, t
     knot = np.rint(raw.direction / 5).astype(int) % 72
     near = fit[["b", "c"]].drop_vars("direction").isel(direction=knot)
     assert at_knots.sum() > 100
-    expected = near.b * raw.height**near.c
+    expected = raw.height**near.c * near.b
     xr.testing.assert_allclose(series.height.where(at_knots), expected.where(at_knots), rtol=1e-3)
     assert series.height[:, 0, 0].isnull().all()
     test = pd.read_csv(tmp_path / "pairs.csv").query("period == 'test'")
@@ -134,3 +134,15 @@ def test_the_panel_shows_the_quantiles_and_the_compass():
     error = data.forecast.mean("member") - data.observation
     assert table["bias"][0] == pytest.approx(float(error[95:].mean()), abs=1e-3)
     assert "by direction at s0" in compass.caption
+
+
+def test_a_grid_in_other_names_order_and_units_gives_the_same_scores(inputs, tmp_path):
+    data = xr.load_dataset(inputs / "hindcast.nc").isel(lat=slice(None, None, -1))
+    data = data.assign(height=(100 * data.height).assign_attrs(units="cm")).assign_coords(
+        lon=data.lon % 360
+    )
+    data = data.rename(height="swh", direction="mwd", lat="latitude", lon="longitude")
+    data.transpose("longitude", "time", ...).to_netcdf(tmp_path / "other.nc")
+    usual = calibrate(config(inputs, tmp_path)).validation
+    other = calibrate(config(inputs, tmp_path, hindcast={"path": "other.nc"})).validation
+    np.testing.assert_allclose(other["rmse"], usual["rmse"], rtol=1e-3)
