@@ -17,6 +17,7 @@ _HOMES = {
     "create": "postcast.models.registry",
     "load": "postcast.inference.storage",
     "compare": "postcast.evaluation.harness",
+    "verify": "postcast.evaluation.verification",
     "ecc": "postcast.inference.scenarios",
     "PostcastError": "postcast.errors",
     "PostcastWarning": "postcast.errors",

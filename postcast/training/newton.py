@@ -14,6 +14,8 @@ from torch import Tensor
 #: the values (B), gradients (P, B) and Hessians (P, P, B). A Hessian may be approximate.
 Objective = Callable[[Tensor, Tensor], tuple[Tensor, Tensor, Tensor]]
 
+#: `reach(x, step, problems)` is the share (B) of each step, at most one, that may be taken.
+Reach = Callable[[Tensor, Tensor, Tensor], Tensor]
 _TOUCH = 1e-14  # a variable this near a bound lies on it, up to rounding
 
 
@@ -33,6 +35,7 @@ def minimise(
     *,
     tolerance: float = 1e-8,
     iterations: int = 100,
+    reach: Reach | None = None,
 ) -> Solution:
     """Minimise each problem from `start` (P, B) within bounds that broadcast to it.
 
@@ -52,6 +55,9 @@ def minimise(
         step, gain = _step(gradient, hessian, damping, lower - x, upper - x)
         converged = (gain * (1 + damping) < tolerance) & (gain >= 0)
         done = converged | (damping > 1e8) | ~gain.isfinite() | (iteration == iterations)
+        if reach is not None:
+            share = reach(x, step, active)
+            step, gain = step * share, gain * share * (2 - share)
         trial = torch.clamp(x + step, lower, upper)
         if done.any():
             leaving, stay = done.nonzero()[:, 0], (~done).nonzero()[:, 0]

@@ -111,6 +111,17 @@ def test_known_coefficients_are_recovered_for_groups_predictors_and_seasons():
     assert {name: found[name].item() for name in truth} == pytest.approx(truth, abs=0.07)
 
 
+def test_heavy_tailed_errors_do_not_trap_a_short_fit_at_zero_variance():
+    rng, shape = np.random.default_rng(1), (23, 1, 4000)
+    mean, sd = rng.normal(10, 5, shape), rng.lognormal(0, 0.7, shape)
+    y = mean + np.sqrt(1 + sd**2 / 2) * rng.standard_t(3, shape)
+    arrays = {"forecast_mean": mean, "forecast_sd": sd, "observation": y}
+    data = xr.Dataset({name: (DATA.observation.dims, values) for name, values in arrays.items()})
+    found = pc.EMOS().fit(data.assign_coords(time=DATA.time[:23], lead=DATA.lead[:1])).coefficients
+    assert (found.c + found.d > 0.01).all()
+    assert found.converged.all()
+
+
 def test_a_forecast_that_points_the_wrong_way_gets_no_negative_weight():
     assert (pc.EMOS().fit(DATA.assign(forecast=-DATA.forecast)).coefficients.b == 0).all()
 

@@ -45,7 +45,7 @@ def choose(family: str, loss: str, lower: bool, upper: bool) -> tuple[Score, boo
     if loss == "log":
         return partial(_log_score, normal, kind), False
     if kind == "truncated":
-        return partial(_truncated_crps, normal), False
+        return partial(_truncated_crps, normal), True
     if kind == "censored":
         return partial(_censored_crps, normal), True
     return (_normal_crps if normal else _logistic_crps), True
@@ -147,8 +147,9 @@ def _tail_terms(normal: bool, z: Tensor, low: Tensor) -> tuple[Tensor, ...]:
         ratio, density, excess, m = (part / at_low for part in (at_z, density, excess, m))
         n, hazard = (m - 1).div_(at_low), 1 - at_low
     terms = (ratio, density, excess, m, n, hazard)
-    if low.max() > 6:  # so far out, these quotients lose their digits
-        far, law = (low > 6).nonzero(as_tuple=True), NORMAL if normal else LOGISTIC
+    limit = 3 if z.dtype == torch.float32 else 6  # further out, these quotients lose their digits
+    if low.max() > limit:
+        far, law = (low > limit).nonzero(as_tuple=True), NORMAL if normal else LOGISTIC
         z, low = z[far], low[far]
         log_mass = law.log_cdf(-low)
         share = (law.log_cdf(-z) - log_mass).exp()

@@ -1,6 +1,7 @@
 """Fitting a batch of EMOS problems: standardise, start from least squares, run Newton."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import torch
 from torch import Tensor
@@ -13,6 +14,7 @@ from postcast.training import newton
 # In units of the least-squares residual. A variance of zero would have no log score or gradient.
 _LEAST_VARIANCE = 1e-8
 _ROUGH, _FINE = 1e-4, 1e-7
+_LARGEST_CUT = 0.8
 
 
 @dataclass(frozen=True)
@@ -40,20 +42,34 @@ def solve(
     batch, scaling, start = _standardise(y, inputs, used, equations)
     score, single = choose(equations.family, loss, batch.lower is not None, batch.upper is not None)
     lower, upper = (y.new_tensor(v)[:, None] for v in equations.limits(_LEAST_VARIANCE))
+    reach = None if equations.log_link else _gradual_variance(batch, equations.mean_terms)
+    minimise = partial(newton.minimise, lower=lower, upper=upper, reach=reach)
     if single:
         rough = MeanScore(batch.to(torch.float32), equations, score)
-        start = newton.minimise(
-            rough, start, lower, upper, tolerance=_ROUGH, iterations=min(iterations, 8)
-        ).x
-    solution = newton.minimise(
-        MeanScore(batch, equations, score),
-        start,
-        lower,
-        upper,
-        tolerance=_FINE,
-        iterations=iterations,
-    )
+        start = minimise(rough, start, tolerance=_ROUGH, iterations=min(iterations, 8)).x
+    fine = MeanScore(batch, equations, score)
+    solution = minimise(fine, start, tolerance=_FINE, iterations=iterations)
     return _in_data_units(solution.x, scaling, equations).T, solution.converged
+
+
+def _gradual_variance(batch: Batch, k: int) -> newton.Reach:
+    """No step may cut any case's variance by more than a set share.
+
+    The score has a cusp where a variance reaches zero. A long step can land in it and stay, though
+    the minimum lies elsewhere.
+    """
+    spread = batch.inputs[k]
+    largest = spread.amax(1)
+    if batch.used is not None:
+        spread = torch.addcmul(spread, 1 - batch.used, largest[:, None])
+    extremes = torch.stack([spread.amin(1), largest])
+
+    def reach(x: Tensor, step: Tensor, problems: Tensor) -> Tensor:
+        at = extremes[:, problems]
+        cut = (-(step[k + 1] + step[k + 2] * at) / (x[k + 1] + x[k + 2] * at)).amax(0)
+        return _LARGEST_CUT / cut.clamp(min=_LARGEST_CUT)
+
+    return reach
 
 
 def _standardise(
