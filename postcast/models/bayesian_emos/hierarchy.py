@@ -100,7 +100,9 @@ def by_nuts(
     """θ is sampled as (θ − μ)/τ, which removes the funnel that short records leave."""
     mu, tau = start.network[:, None], start.scatter[:, None]
     found, divergent = hamiltonian(
-        pyro.poutine.reparam(lambda: hierarchy(cases, score, prior), {"sites": LocScaleReparam(0)}),
+        pyro.poutine.reparam(
+            lambda: hierarchy(cases, score, prior), {"sites": LocScaleReparam(0.0)}
+        ),
         {"network": mu, "scatter": tau, "sites_decentered": (start.sites - mu) / tau},
         draws,
     )

@@ -96,15 +96,16 @@ class DRN(Model):
         harmonics = settings.harmonics
         if harmonics is None:
             harmonics = int(np.ptp(days_since_2000(data)[usable.any(-1)]) >= 360)
-        stored = stored.assign(cases=(("lead", "station"), usable.sum(0)))
-        stored = stored.assign_coords(station=data["station"].values)
-        stored.attrs = {"unit": raw.unit, "harmonics": harmonics}
+        seen = usable.any(axis=(0, 1))
+        stored = stored.assign(cases=(("lead", "station"), usable.sum(0)[:, seen]))
+        stored = stored.assign_coords(station=data["station"].values[seen])
+        stored.attrs = {"unit": raw.unit, "harmonics": harmonics, "unseen": int((~seen).sum())}
         time, lead, station = np.nonzero(usable)
         features = np.concatenate([design[:, usable], _seasons(data, harmonics)[:, time, lead]]).T
         numbers = (features, raw.mean[usable] / raw.unit, raw.observation[usable] / raw.unit)
         cases = [
             torch.as_tensor(values, device=settings.device)
-            for values in (*(n.astype(np.float32) for n in numbers), station + 1, lead)
+            for values in (*(n.astype(np.float32) for n in numbers), seen.cumsum()[station], lead)
         ]
         early = late = np.ones(len(time), bool)
         if settings.validation:
@@ -139,7 +140,9 @@ class DRN(Model):
         self, stored: xr.Dataset, cases: list[Tensor], held_out: list[Tensor] | None, epochs: int
     ) -> tuple[DistributionNetwork, int]:
         settings = self.settings
-        bounds = {n: cases[0].new_tensor(v) for n, v in settings.bounds(stored.unit).items()}
+        bounds = {
+            n: cases[0].new_tensor(v) for n, v in settings.bounds(stored.attrs["unit"]).items()
+        }
 
         def loss(
             features: Tensor, mean: Tensor, y: Tensor, station: Tensor, lead: Tensor
@@ -195,8 +198,7 @@ class DRN(Model):
     def _stations(self, data: xr.Dataset) -> np.ndarray:
         """Each station's row of the embedding, or 0 if it had no training case."""
         stored = self.parameters
-        found = stored.indexes["station"].get_indexer(data.indexes["station"])
-        return (found + 1) * (stored["cases"].values.sum(0)[found] > 0)
+        return stored.indexes["station"].get_indexer(data.indexes["station"]) + 1
 
     def _outputs(self) -> tuple[str, ...]:
         return tuple(parameters(self.settings.family, torch.ones(()), torch.ones(())))
@@ -227,22 +229,32 @@ class DRN(Model):
         cycles = range(1, stored.attrs["harmonics"] + 1)
         seasons = [f"{f}({n}·2π·days/{YEAR})" for n in cycles for f in ("sin", "cos")]
         bounds = "".join(f", {n} bound {v:g}" for n, v in self.settings.bounds().items())
+        features, first = [*stored["regressor"].values.tolist(), *seasons], torch.zeros(2).long()
         return Portable(
             self.module.cpu(),
             self._inputs,
             self._outputs(),
-            f"One row a case. features: {', '.join([*stored['regressor'].values, *seasons])}"
-            f"{', with days from 2000-01-01 to the valid time' if seasons else ''}. station: its "
-            "place among the sorted training stations, from 1, or 0 for any other. lead: its place "
-            "among the training leads, from 0. Outputs are the parameters of a "
+            "One row a case. In the features, days run from 2000-01-01 to the valid time. station "
+            "is its place among the stations listed, from 1, or 0 for any other. lead is its place "
+            "among the leads listed, from 0. Outputs are the parameters of a "
             f"{self.settings.family} distribution{bounds}.",
+            {
+                "features": torch.ones(2, len(features)).double(),
+                "station": first,
+                "lead": first + 0,
+            },
+            {
+                "feature": features,
+                "station": stored["station"].values.tolist(),
+                "lead_hours": (stored["lead"].values / np.timedelta64(1, "h")).tolist(),
+            },
         )
 
     def notes(self) -> list[str]:
         notes, stored = [], self.parameters
         if self.settings.validation and stored.attrs["epochs"] == self.settings.epochs:
             notes.append("The held-out score was still falling at the last epoch; raise epochs.")
-        if empty := int((stored["cases"].sum("lead") == 0).sum()):
+        if empty := stored.attrs["unseen"]:
             notes.append(f"{empty:,} sites have no training case and are forecast as unknown ones.")
         return notes
 

@@ -7,11 +7,14 @@ Coefficients lie on the first axes and series on the last, so that every operati
 long contiguous rows. The series have at least two axes, of which the first is the lead.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
+
+_CACHED = 2**16  # inputs cleaned at a time
 
 
 class State(NamedTuple):
@@ -85,20 +88,34 @@ class KalmanFilter(nn.Module):
 
     def forward(self, cases: Cases, start: tuple[State, int] | None = None) -> State:
         """The state before the first case and after each. `start` is a state and its clock."""
-        present = (cases.design.sum(0) + cases.target + cases.noise).isfinite()
-        design = torch.where(cases.design.isfinite(), cases.design, 0)
-        target, noise = torch.where(present, cases.target, 0), cases.noise.nan_to_num(1.0)
         if start is None:
-            series = torch.broadcast_shapes(present.shape[1:], self.process.shape[1:])
+            series = torch.broadcast_shapes(cases.target.shape[1:], self.process.shape[1:])
             start = self.prior(tuple(series)), int(cases.clock[0]) if len(cases.clock) else 0
-        states, elapsed = [start[0]], np.diff(cases.clock, prepend=start[1]).tolist()
+        states, axes = self._run(cases, *start), (1, 2, 0, 0)
+        given = (*cases[:3], *start[0], *self.buffers())
+        if torch.is_grad_enabled() and any(each.requires_grad for each in given):
+            return State(*map(torch.stack, zip(*states, strict=True), axes))
+        # Without gradients each state is copied out at once, and its memory stays in the cache.
+        kept = [_room(part, len(cases.clock) + 1) for part in start[0]]
+        for row, state in enumerate(states):
+            for whole, part in zip(kept, state, strict=True):
+                whole[row] = part
+        return State(*(whole.movedim(0, axis) for whole, axis in zip(kept, axes, strict=True)))
+
+    def _run(self, cases: Cases, state: State, clock: int) -> Iterator[State]:
+        yield state
+        elapsed = np.diff(cases.clock, prepend=clock).tolist()
         moves = {steps: self._move(steps) for steps in set(elapsed)}
-        for steps, h, y, r, seen in zip(
-            elapsed, design.unbind(1), target, noise, present, strict=True
-        ):
-            states.append(self._assimilate(self._advance(states[-1], *moves[steps]), h, y, r, seen))
-        parts = zip(zip(*states, strict=True), (1, 2, 0, 0), strict=True)
-        return State(*(torch.stack(part, axis) for part, axis in parts))
+        size = max(1, _CACHED // state.mean.numel())
+        for rows in (slice(at, at + size) for at in range(0, len(elapsed), size)):
+            design, target, noise = cases.design[:, rows], cases.target[rows], cases.noise[rows]
+            present = (design.sum(0) + target + noise).abs() < torch.inf
+            design, target, noise = (v.nan_to_num(1.0, 1.0, 1.0) for v in (design, target, noise))
+            for steps, *case in zip(
+                elapsed[rows], design.unbind(1), target, noise, present, strict=True
+            ):
+                state = self._assimilate(self._advance(state, *moves[steps]), *case)
+                yield state
 
     def predict(
         self, states: State, known: np.ndarray, elapsed: np.ndarray, design: Tensor, noise: Tensor
@@ -171,3 +188,10 @@ class KalmanFilter(nn.Module):
 def embed_diagonal(values: Tensor) -> Tensor:
     """(k, *series) as the diagonals of (k, k, *series)."""
     return torch.diag_embed(values.movedim(0, -1), dim1=0, dim2=1).contiguous()
+
+
+def _room(like: Tensor, count: int) -> Tensor:
+    """Memory for `count` tensors. NumPy asks for huge pages, which are much faster to touch."""
+    if like.device.type != "cpu":
+        return like.new_empty((count, *like.shape))
+    return torch.from_numpy(np.empty((count, *like.shape), like.new_empty(0).numpy().dtype))

@@ -188,13 +188,12 @@ class Kalman(Model):
     def update(self, data: xr.Dataset) -> Self:
         stations = self.prepare(data)
         if self.history is not None and "observation" in stations:
-            own = checkpoint.stored(self.history).reindex(
-                {dim: stations[dim].values for dim in ("lead", "station")}
+            saved = xr.DataArray(
+                checkpoint.through_times(self.history),
+                {dim: self.history[dim].values for dim in ("lead", "station")},
             )
-            through = xr.DataArray(checkpoint.through_times(own), dims=("lead", "station"))
-            if late := int(
-                ((stations["time"] <= through) & stations["observation"].notnull()).sum()
-            ):
+            old = stations["observation"].where(stations["time"] <= saved)
+            if late := int(old.count()):
                 warnings.warn(
                     f"kalman passed over {late:,} observations that are older than `revision`; if "
                     "any of them is new or corrected, fit again or raise `revision`",

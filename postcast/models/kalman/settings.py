@@ -50,7 +50,7 @@ class KalmanSettings(Settings):
             raise ValueError("step must be longer than 0, such as 1d")
         if self.transition is not None and np.abs(self._eigenvalues()).max(initial=0) > 1 + 1e-6:
             raise ValueError(
-                "transition makes the coefficients grow without bound; keep its eigenvalues within 1"
+                "transition makes the coefficients explode; keep its eigenvalues within 1"
             )
         return self
 

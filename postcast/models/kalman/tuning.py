@@ -31,7 +31,32 @@ def tune(
         return guess, torch.ones(len(runner.lead), dtype=torch.bool)
     if settings.tuning == "iterated":
         return _iterate(runner, past, guess, settings)
-    return _maximise(runner, past, guess, _Coordinates(names, settings))
+    noise, converged = _maximise(runner, past, guess, _Coordinates(names, settings))
+    return _widened(runner, past, noise) if settings.initial_variance is None else noise, converged
+
+
+def _widened(runner: Runner, past: Record, noise: Noise) -> Noise:
+    """Sites drift apart, so a new one starts from the scatter that they have reached."""
+    squares, covariance = _last_moments(runner, past, noise)
+    return replace(
+        noise, initial=torch.maximum(noise.initial, embed_diagonal(squares + _diagonal(covariance)))
+    )
+
+
+def _last_moments(runner: Runner, past: Record, noise: Noise) -> tuple[Tensor, Tensor]:
+    """The last state's squared mean and its covariance, averaged over the sites observed."""
+    squares, total = torch.zeros_like(noise.process), 1e-9 * noise.initial
+    count = torch.full_like(noise.initial[0, 0], 1e-9)
+    for block in runner.blocks(noise, past):
+        last = runner.states(noise, past.stations(block)).at(-1)
+        squares = squares + (last.mean**2).sum(-1, keepdim=True)
+        total = total + (last.covariance * last.started).sum(-1, keepdim=True)
+        count = count + last.started.sum(-1, keepdim=True)
+    return squares / count, total / count
+
+
+def _diagonal(covariance: Tensor) -> Tensor:
+    return covariance.diagonal().movedim(-1, 0)
 
 
 def _first_guess(past: Record, names: list[str], settings: KalmanSettings) -> Noise:
@@ -46,7 +71,7 @@ def _first_guess(past: Record, names: list[str], settings: KalmanSettings) -> No
             return unit.new_tensor(otherwise)[:, None, None, None] * unit
         if np.ndim(given) and len(given) != len(names):
             raise PostcastError(
-                f"kalman: {option} has {len(given)} entries; give one for each of {', '.join(names)}"
+                f"kalman: {option} has {len(given)} entries; give one each for {', '.join(names)}"
             )
         values = np.broadcast_to(1.0 if np.ndim(given) == 2 else given, len(names))
         return unit.new_tensor(values.copy())[:, None, None, None] * torch.ones_like(unit)
@@ -118,7 +143,7 @@ class _Coordinates:
         fades = self.select["decay"].to(values).sum(1)[:, None, None, None] > 0
         decay = torch.where(fades, (guess.decay.logit() + x["decay"]).sigmoid(), guess.decay)
         process = guess.process * x["process"].exp()
-        initial = guess.initial.diagonal().movedim(-1, 0) * x["initial"].exp()
+        initial = _diagonal(guess.initial) * x["initial"].exp()
         if self.stationary:
             initial = torch.where(fades, process / (1 - decay**2), initial)
         return Noise(
@@ -188,23 +213,19 @@ def _iterate(
     """
     given = settings.drift_factor
     factors = past.error.new_tensor([given] if given else DRIFT_FACTORS)[:, None]
-    ceiling = guess.initial.diagonal().movedim(-1, 0)
+    ceiling = _diagonal(guess.initial)
     initial = guess.initial * torch.ones_like(factors)
     for _ in range(_ITERATIONS):
-        before = initial.diagonal().movedim(-1, 0)
+        before = _diagonal(initial)
         noise = replace(guess, initial=initial, process=factors * before)
-        total, count = 1e-9 * initial, torch.full_like(initial[0, 0], 1e-9)
-        for block in runner.blocks(noise, past):
-            last = runner.states(noise, past.stations(block)).at(-1)
-            total = total + (last.covariance * last.started).sum(-1, keepdim=True)
-            count = count + last.started.sum(-1, keepdim=True)
+        last = _last_moments(runner, past, noise)[1]
         # The variance of a coefficient that the data never constrain would grow for ever.
-        shrink = (ceiling / (total / count).diagonal().movedim(-1, 0)).clamp(max=1).sqrt()
-        initial = total / count * shrink * shrink[:, None]
-        change = (initial.diagonal().movedim(-1, 0) / before - 1).abs().amax(0)
+        shrink = (ceiling / _diagonal(last)).clamp(max=1).sqrt()
+        initial = last * shrink * shrink[:, None]
+        change = (_diagonal(initial) / before - 1).abs().amax(0)
         if change.max() < 0.01:
             break
-    noise = replace(guess, initial=initial, process=factors * initial.diagonal().movedim(-1, 0))
+    noise = replace(guess, initial=initial, process=factors * _diagonal(initial))
     squares = sum((error**2).nansum((0, 3)) for error, _ in runner.hindcasts(noise, past))
     lead, chosen = torch.arange(len(runner.lead)), torch.as_tensor(squares).argmin(1)
     noise = replace(
