@@ -21,8 +21,9 @@ _CASE_DIMS = ("time", "lead", "member", "station", "lat", "lon")
 
 def is_saved_dataset(data: xr.Dataset) -> bool:
     """Whether a file is in the data model already."""
-    with_fields = "observation" in data and "field_lat" in data.dims
-    return "forecast" in data or "forecast_mean" in data or with_fields
+    ours = "postcast_source" in data.attrs or list(data.data_vars) == ["observation"]
+    series = ours and "observation" in data and "lead" in data.coords
+    return "forecast" in data or "forecast_mean" in data or "field_lat" in data.dims or series
 
 
 def gridded_cases(
@@ -105,7 +106,7 @@ def on_sites(data: xr.Dataset, source: Source, file: str, strict: bool = True) -
     wanted = {**source.where, **({} if source.level is None else {"level": (source.level,)})}
     for dim, labels in wanted.items():
         data = _select(data, dim, labels, file)
-    if not site_dims(data):
+    if not site_dims(data) and "field_lat" not in data.dims:
         data = _as_stations(data)
     for dim in [str(d) for d in data.dims if d not in _CASE_DIMS] if strict else ():
         if data.sizes[dim] > 1:

@@ -76,7 +76,7 @@ def _is_saved(file: Path) -> bool:
     if gridded_format(file) == "grib":
         return False
     with open_gridded(file) as data:
-        return is_saved_dataset(data) and "lead" in data.coords
+        return is_saved_dataset(data) and ("lead" in data.coords or "field_lat" in data.dims)
 
 
 def _sites_from(listed: dict[str, list[Any]]) -> xr.Dataset:

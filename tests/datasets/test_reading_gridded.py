@@ -131,6 +131,12 @@ def test_a_saved_dataset_reads_back_with_only_its_path(tmp_path, writer):
     )
 
 
+@pytest.mark.parametrize("kept", [["observation"], ["pattern"], ["pattern", "observation"]])
+def test_a_saved_dataset_without_forecasts_gains_none(save, kept):
+    data = simulate(days=2, stations=4, fields=True)[kept]
+    assert pc.read(save(data)).equals(data)
+
+
 @pytest.mark.filterwarnings("ignore:.*(outside the grid|as missing)")
 @pytest.mark.parametrize("chunks", [None, "auto"])
 def test_an_undeclared_fill_value_is_not_interpolated(save, plane, stations, chunks):
