@@ -67,7 +67,12 @@ def read_series(
     given: dict[str, Any] = pairs(keys, "--key", "format=wide")
     if {"path", "variable"} & set(given):
         raise PostcastError("--key cannot set the file or the variable; use FILE and --variable")
-    series = read_station_series(file, variable, **given)
+    try:
+        series = read_station_series(file, variable, **given)
+    except PostcastError as error:
+        # The reader speaks of an experiment file's keys, which are flags here.
+        message = str(error).replace("`value`", "--variable")
+        raise PostcastError(message + " (--key NAME=VALUE sets a key)" * ("`" in message)) from None
     with naming(file):
         if stations:
             series = as_series(series)

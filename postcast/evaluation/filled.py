@@ -51,8 +51,8 @@ def check_filling(series: xr.DataArray, share: float = 0.05, **options: Any) -> 
         "coverage": float(inside.mean()),
         "width": float((high - low).mean()),
     }
-    if np.nanmin(shown.values) == 0 and (low > 0).any():
-        result["wet_coverage"] = float(inside[low > 0].mean())
+    if low.min() == 0 < low.max():
+        result |= {"wet_coverage": float(inside[low > 0].mean()), "wet_cases": int((low > 0).sum())}
     return result
 
 

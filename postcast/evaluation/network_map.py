@@ -43,7 +43,7 @@ def draw_graph(fitted: StationNetwork, left_out: tuple[str, ...] = ()) -> Figure
     _arrows(ax, places[edges[:, 0]], places[edges[:, 1]])
     for node in np.flatnonzero(shown) if shown.sum() <= _NAMED else ():
         offset = {"xytext": (0, 7), "textcoords": "offset points", "zorder": 4}
-        ax.annotate(fitted.names[node][:20], places[node], ha="center", fontsize=7, **offset)  # type: ignore[arg-type]
+        ax.annotate(fitted.names[node][:20], places[node], ha="center", fontsize=7, **offset)
     if not placed:
         ax.set_axis_off()
     return fig

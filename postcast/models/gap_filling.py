@@ -12,9 +12,14 @@ from scipy.special import ndtri
 from postcast.datasets.sites import as_sites
 from postcast.errors import PostcastError, PostcastWarning
 from postcast.models.networks.gaussian import GaussianNetwork
-from postcast.models.networks.series import as_series, positions_of, station_names, usable_stations
+from postcast.models.networks.series import (
+    as_series,
+    numbers_of,
+    positions_of,
+    station_names,
+    usable_stations,
+)
 from postcast.options import Options
-from postcast.training.amounts import is_amount
 from postcast.training.censored_gaussian import Latent, latent_of_gaps
 from postcast.training.gappy_gaussian import condition, fit_normal
 from postcast.training.graphs.structure import GraphOptions, learn_gaussian
@@ -72,8 +77,7 @@ def fill_gaps(series: xr.DataArray, **options: Any) -> xr.Dataset:
 def _estimate(series: xr.DataArray, options: FillOptions) -> tuple[str, dict[str, np.ndarray]]:
     """The method, and what it says of each gap in the order of the gaps."""
     hidden = ~np.isfinite(series.values)
-    values = np.where(hidden, np.nan, series.values).astype(float)
-    amount, method = is_amount(values, series.attrs.get("units")), options.method
+    (values, amount), method = numbers_of(series), options.method
     if method == "auto":
         method = "censored" if amount and (values[~hidden] == 0).mean() > _OFTEN_DRY else "gaussian"
     if method == "censored" and np.nanmin(values) < 0:

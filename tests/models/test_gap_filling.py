@@ -75,6 +75,14 @@ def test_a_grid_comes_back_as_a_grid():
     xr.testing.assert_equal(fill_gaps(gappy).value.where(gappy.notnull()), gappy)
 
 
+def test_one_faulty_value_neither_changes_the_method_nor_is_changed():
+    gappy = rain.with_gaps(RAIN, 0.1)
+    gappy[3, 0] = -0.3
+    with pytest.warns(PostcastWarning, match="1 negative"):
+        filled = fill_gaps(gappy)
+    assert (filled.attrs["method"], filled.value[3, 0]) == ("censored", -0.3)
+
+
 def test_negative_values_are_no_rain():
     with pytest.raises(PostcastError, match="is negative"):
         fill_gaps(RAIN - 1, method="censored")

@@ -98,6 +98,6 @@ def _checked(scored: dict[str, Any]) -> list[str]:
     rows = [[name.replace("_", " "), *own.values()] for name, own in scored["scores"].items()]
     held = f"The {100 * scored['nominal_coverage']:g}% intervals held {scored['coverage']:.1%}"
     if "wet_coverage" in scored:
-        held += f", and those wholly above zero {scored['wet_coverage']:.1%}"
+        held += f", and the {scored['wet_cases']:,} wholly above zero {scored['wet_coverage']:.1%}"
     title = f"The {scored['method']} method on {scored['hidden']:,} hidden values:"
     return [title, columns(["", "rmse", "mae", "bias"], rows), held + "."]

@@ -16,9 +16,14 @@ from postcast.models.generators.copula import WithinBins
 from postcast.models.generators.markov import MarkovChains
 from postcast.models.generators.spatial import SpatialChain
 from postcast.models.networks.discrete import named_edges
-from postcast.models.networks.series import as_series, positions_of, station_names, usable_stations
+from postcast.models.networks.series import (
+    as_series,
+    numbers_of,
+    positions_of,
+    station_names,
+    usable_stations,
+)
 from postcast.options import Options
-from postcast.training.amounts import is_amount
 from postcast.training.discretise import discretise, find_edges, state_counts
 from postcast.training.graphs.counting import MISSING
 from postcast.training.graphs.structure import GraphOptions, Name
@@ -61,8 +66,7 @@ class WeatherGenerator:
     def fit(self, series: xr.DataArray) -> Self:
         options, series = self.options, as_series(series)
         self.record = _daily(series.isel(station=usable_stations(series, options.max_missing)))
-        values, names = self.record.values.astype(float), station_names(self.record)
-        amount = is_amount(values, series.attrs.get("units"))
+        (values, amount), names = numbers_of(self.record), station_names(self.record)
         bins = options.bins if options.bins is not None else self._rain_bins() if amount else 4
         self.edges = find_edges(values, bins, options.discretise_by)
         codes, sizes = discretise(values, self.edges), state_counts(self.edges)

@@ -105,9 +105,8 @@ class SpatialChain:
         blocks = -(-days // _BLOCK)
         uniform = rng.random((count, _BLOCK, blocks), np.float32)
         season = np.resize(season, (blocks, _BLOCK))
-        given = np.full((blocks * _BLOCK, count), MISSING, np.int8)
-        given[:days] = MISSING if fixed is None else fixed
-        given = given.reshape(blocks, _BLOCK, count)
+        given = np.full((blocks, _BLOCK, count), MISSING, np.int8)
+        given.reshape(-1, count)[:days] = MISSING if fixed is None else fixed
         order = [node for node in ancestral_order(self.network.parents) if node < count]
         codes = np.full((blocks, _BLOCK, count), MISSING, np.int8)
         starts, stale = np.zeros((blocks, count), np.int8), np.arange(blocks)

@@ -42,7 +42,7 @@ def run_chains(
     logs = [np.log(t, out=np.full(t.shape, _LOG_ZERO), where=t > 0) for t in network.tables]
     children = children_of(network.parents)
     # A node with no observed descendant tells its parents nothing, and is drawn afresh after them.
-    telling = with_ancestors(network.parents, (evidence >= 0).any(axis=0))
+    telling = with_ancestors(network.parents, evidence.max(axis=0) >= 0)
     third = max(1, sweeps // 3)
     sums = np.zeros((2, count, network.sizes.max(), days * chains))
     for sweep in range(3 * third):

@@ -11,10 +11,15 @@ from pydantic import Field, model_validator
 from postcast.datasets.layout import case_array, on_cases, units_of
 from postcast.distributions.forecast import Forecast
 from postcast.errors import PostcastError, suggest
-from postcast.models.downscaling.base import Cases, DownscalingSettings, PatternModel
+from postcast.models.downscaling.base import (
+    Cases,
+    DownscalingSettings,
+    PatternModel,
+    mean_of_members,
+)
 from postcast.models.downscaling.mixing import Local
 from postcast.models.downscaling.pattern import Pattern
-from postcast.models.downscaling.weather_types import CASES_PER_TYPE
+from postcast.models.downscaling.weather_types import find_types
 from postcast.models.networks.discrete import DiscreteNetwork
 from postcast.models.networks.reports import is_nowcast, reported
 from postcast.models.networks.series import station_names
@@ -22,7 +27,7 @@ from postcast.models.networks.stations import StationNetwork
 from postcast.models.networks.typed import given_reports, given_type, learn_typed
 from postcast.training.discretise import MAX_STATES, discretise, find_edges, tidy
 from postcast.training.graphs.structure import GraphOptions, Name
-from postcast.training.prototypes import k_means, nearest
+from postcast.training.prototypes import nearest
 
 if TYPE_CHECKING:
     from pgmpy.models import DiscreteBayesianNetwork
@@ -94,11 +99,7 @@ class BayesianNetwork(PatternModel):
         return notes
 
     def _fit_shared(self, scores: np.ndarray) -> xr.Dataset:
-        count = self.settings.types or int(np.clip(len(scores) // CASES_PER_TYPE, 2, MAX_STATES))
-        centres = k_means(scores, count, self.settings.seed)
-        return xr.Dataset(
-            {"prototypes": (("type", "component"), centres)}, {"type": np.arange(len(centres))}
-        )
+        return find_types(scores, self.settings.types, self.settings.seed)
 
     def _learn(self, cases: Cases, shared: xr.Dataset) -> xr.Dataset:
         """The bins, and the values that stand for each. `_fit` adds the networks."""
@@ -131,9 +132,7 @@ class BayesianNetwork(PatternModel):
                     f"evidence: there is no station {name!r}; {suggest(name, named)}"
                 )
         cases = data.sel(lead=fitted["lead"].values)
-        with np.errstate(invalid="ignore"):
-            members = Pattern(fitted).scores(cases, warn=False)
-            scores = np.nansum(members, axis=2) / np.isfinite(members).sum(axis=2)
+        scores = mean_of_members(Pattern(fitted).scores(cases, warn=False))
         types = nearest(scores, fitted["prototypes"].values)
         sites = data[["observation"]].sel(station=fitted["station"].values)
         observed = case_array(

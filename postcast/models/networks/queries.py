@@ -30,7 +30,7 @@ class Posterior:
 def infer(
     network: DiscreteNetwork,
     evidence: np.ndarray,
-    targets: Sequence[int] | None = None,
+    targets: Sequence[int] | np.ndarray | None = None,
     *,
     memory_mb: float = MEMORY_MB,
     chains: int = _CHAINS,
@@ -93,7 +93,7 @@ def sample(
     if exact:
         propagation = Propagation(network, buckets, row)
         states = propagation.sample(np.zeros(count, int), rng)
-        possible = propagation.possible.all() and _tables_allow(network, row).all()
+        possible = bool(propagation.possible.all() and _tables_allow(network, row).all())
     else:
         step = max(2, int(memory_mb * 2**17) // (8 * row.size * network.sizes.max()))
         sizes = np.diff([*range(0, count, step), count])
@@ -150,7 +150,7 @@ def _relevant(
     network: DiscreteNetwork, evidence: np.ndarray, targets: Sequence[int] | np.ndarray
 ) -> np.ndarray:
     """The targets, the observed nodes and their ancestors. All other tables sum to one."""
-    relevant = (evidence >= 0).any(axis=0)
+    relevant = evidence.max(axis=0) >= 0
     relevant[np.asarray(targets, np.intp)] = True
     return with_ancestors(network.parents, relevant)
 

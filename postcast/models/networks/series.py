@@ -7,6 +7,7 @@ import xarray as xr
 
 from postcast.datasets.sites import as_stations
 from postcast.errors import PostcastError, PostcastWarning
+from postcast.training.amounts import is_amount
 from postcast.training.graphs.structure import Positions
 
 
@@ -55,6 +56,20 @@ def usable_stations(
         message = f"skipped {len(skipped)} of {len(usable)} stations, with {reason}: {shown}"
         warnings.warn(message, PostcastWarning, stacklevel=3)
     return usable
+
+
+def numbers_of(series: xr.DataArray) -> tuple[np.ndarray, bool]:
+    """The values as floats with NaN for gaps, and whether they are amounts such as rain.
+
+    A stray negative value among many zeros is a fault of the record, and is read as zero.
+    """
+    values = np.where(np.isfinite(series.values), series.values, np.nan).astype(float)
+    negative, zero = np.count_nonzero(values < 0), np.count_nonzero(values == 0)
+    if 0 < negative < zero / 1000:
+        message = f"read {negative} negative amounts, down to {np.nanmin(values):g}, as zero"
+        warnings.warn(message, PostcastWarning, stacklevel=3)
+        values = values.clip(min=0)
+    return values, is_amount(values, series.attrs.get("units"))
 
 
 def station_names(data: xr.DataArray | xr.Dataset) -> list[str]:

@@ -104,6 +104,9 @@ class StationNetwork:
         chosen = None if not targets else [self._node(name) for name in dict.fromkeys(targets)]
         nodes = list(range(len(self.names))) if chosen is None else chosen
         result = xr.Dataset(coords={"station": [self.names[node] for node in nodes]})
+        for name, own in zip(("lat", "lon"), self.positions, strict=True):
+            if np.isfinite(own).any():
+                result.coords[name] = "station", own[nodes]
         labels = None
         if isinstance(evidence, xr.DataArray):
             evidence = as_series(evidence)

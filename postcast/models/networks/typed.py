@@ -96,7 +96,10 @@ def given_reports(
     found = np.zeros((len(evidence), stations, network.sizes[:stations].max()))
     silent = np.setdiff1d(np.arange(stations), reporting)
     # Each reporting station is a query of its own, because each sees different evidence.
-    for targets, own in [(silent, []), *zip(reporting[:, None], nodes[:, None], strict=True)]:
+    for targets, own in [
+        (silent, nodes[:0]),
+        *zip(reporting[:, None], nodes[:, None], strict=True),
+    ]:
         if len(targets):
             others = evidence.copy()
             others[:, own] = MISSING

@@ -21,10 +21,10 @@ class Counter:
         self.sizes = np.asarray(sizes, dtype=np.intp)
         self.rows = len(codes)
         narrow = np.int8 if self.sizes.max() < 2**7 else np.int32
-        self.columns = np.ascontiguousarray(codes.T, dtype=narrow)
+        self.columns: np.ndarray = np.ascontiguousarray(codes.T, dtype=narrow)
         self.has_gaps = self.columns.min(axis=1, initial=0) < 0
         # Rows with every node in its first state, such as the region's dry days, are counted once.
-        active = self.columns.any(axis=0)
+        active = np.asarray(self.columns.any(axis=0))
         active[:1] = True
         self._active = self.columns if active.all() else self.columns.compress(active, axis=1)
         self._quiet = self.rows - self._active.shape[1]

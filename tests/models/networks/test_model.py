@@ -64,7 +64,9 @@ def test_reports_of_other_stations_help_and_are_flagged():
     xr.testing.assert_allclose(unreported, plain.predict(test).mean())
 
 
-@pytest.mark.parametrize(("lead", "delay"), [("0h", "0"), ("0h", "1h"), ("24h", "0"), ("0h", "1d")])
+@pytest.mark.parametrize(
+    ("lead", "delay"), [("0h", "0"), ("0h", "1h"), ("24h", "0"), ("0h", "24h")]
+)
 def test_evidence_is_neither_a_stations_own_nor_still_unknown(lead, delay):
     train, test = experiment(lead)
     test = test.isel(time=slice(30))
