@@ -1,22 +1,24 @@
 """Networks on the simulated Lorenz-63 system: Examples 5.3 and 5.4 of Gutiérrez et al. (2004)."""
 
+import xarray as xr
+
 import postcast as pc
 from postcast.datasets.lorenz63 import lorenz63
 from postcast.training.embedding import embed
 
 
-def split(data):
+def split(data: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
     return data.isel(time=slice(1000)), data.isel(time=slice(1030, None))
 
 
-def errors(data, **models):
+def errors(data: xr.Dataset, **models: pc.Model) -> None:
     train, test = split(data)
     for name, model in models.items():
         error = model.fit(train).predict(test).mean() - test["observation"]
         print(f"  {name:15} RMSE {float((error**2).mean() ** 0.5):.3f}")
 
 
-def perceptron():
+def perceptron() -> pc.Model:
     options = {"epochs": 60, "weight_decay": 0, "validation": 0, "networks": 1}
     return pc.MLP(family="point", hidden=[16, 16], activation="tanh", **options)
 

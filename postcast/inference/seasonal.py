@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
+from postcast.datasets.layout import conform
 from postcast.datasets.series import aggregate
 from postcast.distributions.forecast import Forecast
 from postcast.errors import PostcastError
@@ -18,7 +19,7 @@ _LEAST_SEASONS = 4
 
 def seasonal_means(model: PatternModel, fields: xr.Dataset, period: str = "season") -> xr.DataArray:
     """Each member's mean of the daily downscaled values, on (time, lead, site, member)."""
-    daily = model.member_means(fields)
+    daily = model.member_means(_by_valid_time(fields))
     if daily.isnull().all():
         raise PostcastError(
             f"this {model.method} model gives no mean; use one that forecasts values"
@@ -67,7 +68,7 @@ def seasonal_forecast(
             }
         )
         if isinstance(model, SOM):
-            part["lattice"] = aggregate(model.distribution(data), period)
+            part["lattice"] = aggregate(model.distribution(_by_valid_time(data)), period)
         parts.append(part)
     result = parts[0]
     if several:
@@ -81,6 +82,19 @@ def seasonal_forecast(
             model.predictability(result["lattice"], _usual(result["lattice"], until))
         )
     return result.assign_coords(category=np.arange(1, categories + 1))
+
+
+def _by_valid_time(fields: xr.Dataset) -> xr.Dataset:
+    """Runs along `lead` as one series, unless they overlap: then each lead is its own series."""
+    if fields.sizes.get("lead", 1) == 1:
+        return fields
+    fields = conform(fields)
+    leads = fields.indexes["lead"].to_pytimedelta()
+    valid = np.concatenate([fields.indexes["time"] + lead for lead in leads])
+    if len(np.unique(valid)) < len(valid):
+        return fields
+    series = fields.stack(valid=("lead", "time"), create_index=False).drop_vars(["time", "lead"])
+    return series.rename(valid="time").assign_coords(time=valid)
 
 
 def _series(observed: xr.DataArray) -> xr.DataArray:

@@ -39,7 +39,9 @@ def embed(
         )
     issue, lead = data["time"].values[:, None], data["lead"].values
     newest = known_count(valid, issue, lead, delay) - 1
-    fresh = (newest >= 0) & (latest_known(issue, lead, delay) - valid[newest] < 1.1 * spacing)
+    # Months differ in length, so the last one may be a day older than their mean.
+    due = spacing + np.timedelta64(int(spacing >= np.timedelta64(28, "D")), "D")
+    fresh = (newest >= 0) & (latest_known(issue, lead, delay) - valid[newest] < due)
     lags = {}
     for k in range(options.dimension):
         wanted = valid[newest] - k * apart

@@ -43,3 +43,11 @@ def test_models_count_equally_whatever_their_size_and_an_odd_season_stands_out()
 def test_too_few_seasons_for_a_climate_are_refused():
     with pytest.raises(pc.PostcastError, match=r"2 periods up to 2002 .* too few"):
         seasonal_forecast(pc.Regression().fit(TRAIN), FIELDS, climate_until="2002")
+
+
+def test_a_hindcast_by_start_and_lead_gives_the_seasons_of_its_valid_times():
+    model, series = pc.Regression(components=4).fit(TRAIN), ensemble(-50, 50)
+    runs = series.drop_vars("time").coarsen(time=92).construct(time=("time", "lead"))
+    leads = np.arange(31, 123) * np.timedelta64(1, "D")
+    runs = runs.assign_coords(time=series["time"].values[::92] - leads[0], lead=leads)
+    xr.testing.assert_allclose(seasonal_forecast(model, runs), seasonal_forecast(model, series))

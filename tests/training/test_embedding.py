@@ -29,6 +29,8 @@ def test_the_lags_start_at_the_last_known_observation(lead, delay, newest):
 def test_no_older_observation_stands_in_across_a_gap():
     lag = embed(counting(0).drop_isel(time=np.arange(10, 20)), 2)["observed_lag_1"].squeeze()
     np.testing.assert_array_equal(lag[9:13], [7, np.nan, np.nan, 20])
+    newest = embed(counting(1).drop_isel(time=[10]), 1)["observed_lag_0"].squeeze()
+    np.testing.assert_array_equal(newest[9:12], [9, np.nan, 12])
 
 
 def test_one_lorenz_variable_predicts_itself_through_a_network_but_not_a_line():
