@@ -2,12 +2,12 @@
 
 import os
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -104,17 +104,6 @@ def check_folder(folder: PathLike, names: Collection[str], inputs: Iterable[Any]
                 raise PostcastError(f"{file}: the results would replace it; choose another --out")
 
 
-@contextmanager
-def blaming(place: str) -> Iterator[None]:
-    """Put the file or the model at the head of a user's error."""
-    try:
-        yield
-    except PostcastError as error:
-        if not place or str(error).startswith(f"{place}: "):
-            raise
-        raise PostcastError(f"{place}: {error}") from None
-
-
 def score_trials(
     trials: Sequence[Trial], contenders: Sequence[str], seed: int, as_given: bool = False
 ) -> tuple[Scoreboard, list[str]]:
@@ -123,6 +112,8 @@ def score_trials(
     `as_given` takes the members of every ensemble for coherent scenarios.
     """
     names, notices = list(trials[0].forecasts), []
+    if not names:
+        raise PostcastError("there is nothing to compare; add `models: {plain: {method: emos}}`")
     optional = [name for name in names if name not in contenders] if contenders else names[1:]
     tally = scan(trials, optional, seed)
     statuses = {name: tally.whole(name, "status") for name in names}
@@ -153,8 +144,16 @@ def score_trials(
             f"Only {board.cases:,} of the {observed:,} observed test cases are covered by every "
             f"model and scored: {culprit}."
         )
+    notices += [
+        f"The CRPS of {name} is undefined for some cases, so it cannot be ranked by it; look for "
+        "infinite values in its inputs."
+        for name in names
+        if np.isnan(tally.sums.get(("time", name, "crps"), 0)).any()
+    ]
     add_spatial_correlation(tally, names)
     add_joint_scores(tally, trials, seed, as_given)
+    if not board.ranking:
+        raise PostcastError("no forecast could be scored; look for infinite values in the inputs")
     for notice in notices:
         warnings.warn(notice, PostcastWarning, stacklevel=3)
     return board, notices

@@ -16,8 +16,8 @@ import xarray as xr
 from postcast.datasets.experiment import SECTIONS, Experiment, load_experiment
 from postcast.datasets.layout import conform, has_forecast, valid_time
 from postcast.distributions.forecast import Forecast
-from postcast.errors import LeakWarning, PostcastError, suggest
-from postcast.evaluation.comparison import Comparison, blaming, check_folder, score_trials
+from postcast.errors import LeakWarning, PostcastError, blaming, suggest
+from postcast.evaluation.comparison import Comparison, check_folder, score_trials
 from postcast.evaluation.references import predict_climate, without_gaps
 from postcast.evaluation.trial import Trial, find_events, label_thresholds, observations
 from postcast.files import PathLike
@@ -79,7 +79,7 @@ def compare(
             forecasts |= _joined(name, [trial.whole(name) for trial in trials], splits)
     design = _design(data, splits, board.tally.days, experiment, runner.delay)
     if bulky:
-        design += f" The forecasts of {' and '.join(bulky)} exceed 100 MB and are not saved."
+        design += f" The forecasts of {', '.join(bulky)} exceed 100 MB each and are not saved."
     result = Comparison(
         title=experiment.title or Path(where).stem or "Comparison",
         board=board,

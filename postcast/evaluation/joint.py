@@ -20,6 +20,7 @@ from postcast.evaluation.trial import Trial
 from postcast.inference.scenarios import ecc
 
 JOINT_SITES = 20
+JOINT_CASES = 2000  #: of issue time and lead; beyond, evenly spaced issue times stand for all
 
 
 def add_joint_scores(tally: Tally, trials: Sequence[Trial], seed: int, as_given: bool) -> None:
@@ -31,39 +32,37 @@ def add_joint_scores(tally: Tally, trials: Sequence[Trial], seed: int, as_given:
         or not is_equal_ensemble(trials[0].forecasts[first])
     ):
         return
+    times = tally.cases["time"].values
+    step = -(-np.count_nonzero(tally.count) // JOINT_CASES)
     for trial in trials:
-        observed = _at(trial.observation.to_dataset(name="y"), sites)["y"]
-        chosen = {
-            name: Forecast(forecast.family, _at(forecast.parameters, sites))
-            for name, forecast in trial.forecasts.items()
-        }
-        if trial.climate:
-            chosen |= {
-                name: trial.climate.expand(chosen[name])
-                for name in filter(trial.is_climate, chosen)
-            }
-        for forecast in chosen.values():
-            observed = observed.where(forecast.covered())
+        rows = np.searchsorted(times, trial.observation["time"].values)
+        kept = np.flatnonzero(rows % step == 0)
+        if not len(kept):
+            continue
+        observed = _at(trial.observation.to_dataset(name="y"), sites, kept)["y"]
+        chosen = {}
+        for name, forecast in trial.forecasts.items():
+            own = trial.climate.rows[kept] if trial.climate and trial.is_climate(name) else kept
+            parameters = _at(forecast.parameters, sites, own).assign_coords(time=observed["time"])
+            chosen[name] = Forecast(forecast.family, parameters)
+            observed = observed.where(chosen[name].covered())
         observed = observed.where(observed.count("station") > 1)
-        template = chosen[first].parameters["members"]
-        at = int(np.searchsorted(tally.cases["time"].values, observed["time"].values[0]))
         scores = {(TRUTH, "joint_n"): observed.notnull().any("station")}
         for name, forecast in chosen.items():
+            if forecast.kind == "categorical":
+                continue
+            coherent = name == first or (as_given and not trial.is_climate(name))
             if forecast.kind == "point":
                 members = forecast.parameters["value"].expand_dims("member")
-            elif name == RAW or (
-                as_given and is_equal_ensemble(forecast) and not trial.is_climate(name)
-            ):
+            elif coherent and is_equal_ensemble(forecast):
                 members = forecast.parameters["members"]
-            elif forecast.kind != "categorical":
-                members = ecc(forecast, template, seed=seed)
             else:
-                continue
+                members = ecc(forecast, chosen[first].parameters["members"], seed=seed)
             scores[name, "energy"] = energy_score(members, observed, keep="all")
             scores[name, "variogram"] = variogram_score(members, observed, keep="all")
         for (name, term), values in scores.items():
             sums = tally.sums.setdefault(("time", name, term), np.zeros(tally.count.shape))
-            sums[at : at + observed.sizes["time"]] += values.fillna(0).transpose("time", "lead")
+            sums[rows[kept]] += np.nan_to_num(values.transpose("time", "lead").values)
 
 
 def _sample(tally: Tally) -> dict[str, np.ndarray]:
@@ -73,7 +72,7 @@ def _sample(tally: Tally) -> dict[str, np.ndarray]:
         tally.by_site()(TRUTH, "n"), {dim: tally.cases[dim].values for dim in tally.site_dims}
     ).reindex({dim: labels[dim].values for dim in tally.site_dims})
     flat = counts.values.ravel()
-    wanted = min(JOINT_SITES, np.count_nonzero(flat))
+    wanted = min(JOINT_SITES, int(np.count_nonzero(flat)))
     if wanted < 2:
         return {}
     best = np.flatnonzero(flat >= np.sort(flat)[-wanted])
@@ -83,8 +82,14 @@ def _sample(tally: Tally) -> dict[str, np.ndarray]:
     return {dim: counts[dim].values[i] for dim, i in zip(tally.site_dims, index, strict=True)}
 
 
-def _at(data: xr.Dataset, sites: dict[str, np.ndarray]) -> xr.Dataset:
-    """`data` in memory at these sites, as stations numbered from zero."""
+def _at(data: xr.Dataset, sites: dict[str, np.ndarray], rows: np.ndarray) -> xr.Dataset:
+    """`data` in memory at these rows of time and these sites, as stations numbered from zero."""
     points = {dim: xr.DataArray(labels, dims="point") for dim, labels in sites.items()}
-    chosen = data.sel(points).reset_coords(drop=True).compute().rename_dims(point="station")
+    chosen = (
+        data.sel(points)
+        .reset_coords(drop=True)
+        .isel(time=rows)
+        .compute()
+        .rename_dims(point="station")
+    )
     return chosen.assign_coords(station=np.arange(chosen.sizes["station"]))

@@ -59,7 +59,12 @@ def _dots(ax: Axes, values: xr.DataArray, style: dict[str, Any]) -> ScalarMappab
     ax.scatter(lon[~known], lat[~known], s=size / 2, facecolors="none", **edge)  # type: ignore[arg-type]
     drawn = ax.scatter(lon[known], lat[known], c=shown[known], s=size, **{**edge, **style})
     if "station" in values.coords and len(shown) <= _NAMED_STATIONS:
-        for name, *place in zip(np.atleast_1d(values["station"]), lon, lat, strict=False):
+        for name, *place in zip(
+            np.atleast_1d(values.coords.get("station_name", values["station"])),
+            lon,
+            lat,
+            strict=False,
+        ):
             offset: dict[str, Any] = {"xytext": (0, 7), "textcoords": "offset points"}
             ax.annotate(str(name)[:20], tuple(place), ha="center", fontsize=7, **offset)
     ax.margins(0.1 if len(shown) <= _NAMED_STATIONS else 0.04)

@@ -12,8 +12,6 @@ from postcast.models.base import Model
 def predict_climate(model: Model, data: xr.Dataset) -> Climate:
     """The forecast of a `Climatology`, made once for each month and hour that `data` have."""
     times = data["time"].values
-    if any(values.chunks for values in data.data_vars.values()):  # lazy, so it takes no memory
-        return Climate(model.predict(data), np.arange(len(times)), times)
     valid = valid_time(data).dt
     kinds = (24 * valid.month + valid.hour).values
     _, first, kind = np.unique(kinds, axis=0, return_index=True, return_inverse=True)

@@ -10,7 +10,7 @@ import xarray as xr
 from postcast.distributions.forecast import Status
 from postcast.errors import PostcastError, suggest
 from postcast.evaluation.metrics import Metrics
-from postcast.evaluation.resampling import Bootstrap, Difference
+from postcast.evaluation.resampling import LEAST_DAYS, Bootstrap, Difference
 from postcast.evaluation.tally.sums import TRUTH
 from postcast.evaluation.tally.totals import SEASONS, Tally, Totals
 
@@ -82,7 +82,7 @@ class Scoreboard:
     @cached_property
     def ranking(self) -> list[str]:
         """The models that have `metric`, best first. In a tie a reference comes first."""
-        scores = self.values[self.metric].dropna()
+        scores = self.values.reindex(columns=[self.metric])[self.metric].dropna()
         return sorted(
             scores.index, key=lambda m: (float(f"{scores[m]:.12g}"), m in self.contenders)
         )
@@ -107,7 +107,10 @@ class Scoreboard:
     ) -> Difference:
         """`first` less `second`, over all leads or at the lead with this position."""
         pair = self._pair(first, second, metric or self.metric, lead)
-        return self.bootstrap.difference(*pair)
+        gap = self.bootstrap.difference(*pair)
+        if np.count_nonzero(self.tally.by_day(lead)(TRUTH, "n")) < LEAST_DAYS:
+            return Difference(gap.value, np.nan, np.nan, np.nan)
+        return gap
 
     def skill(self, model: str, reference: str, metric: str | None = None) -> tuple[float, ...]:
         """1 − score / the reference's score, and the ends of its 95 % interval."""

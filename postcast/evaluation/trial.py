@@ -8,6 +8,7 @@ import xarray as xr
 
 from postcast.datasets.layout import site_dims
 from postcast.distributions.forecast import Forecast
+from postcast.evaluation.scores import event
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,7 @@ def find_events(
 def _frequency(past: xr.DataArray, threshold: xr.DataArray) -> xr.DataArray:
     """A site without past observations takes the frequency over all sites."""
     threshold = threshold.mean([dim for dim in ("time", "lead") if dim in threshold.dims])
-    counts = xr.Dataset({"events": past > threshold, "cases": past.notnull()})
+    counts = xr.Dataset({"events": event(past, threshold), "cases": past.notnull()})
     counts = counts.sum(("time", "lead")).compute()
     own = counts["events"] / counts["cases"].where(counts["cases"] > 0)
     return own.fillna(float(counts["events"].sum()) / max(1, int(counts["cases"].sum())))

@@ -23,7 +23,7 @@ def lead_name(lead: np.timedelta64) -> str:
 def p_text(p_value: float) -> str:
     if math.isnan(p_value):
         return ""
-    return "< 0.001" if p_value < 0.001 else f"{p_value:.{3 if p_value < 0.1 else 2}f}"
+    return "< 0.001" if p_value < 0.001 else f"{p_value:.{3 if p_value < 0.0995 else 2}f}"
 
 
 def headline(board: Scoreboard, cross_validated: bool = False) -> str:

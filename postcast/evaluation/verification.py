@@ -15,8 +15,8 @@ from postcast.datasets.sources import ONLY_SITE
 from postcast.datasets.units import convert
 from postcast.datasets.yaml_files import load_yaml
 from postcast.distributions.forecast import Forecast
-from postcast.errors import LeakWarning, PostcastError
-from postcast.evaluation.comparison import Comparison, blaming, check_folder, score_trials
+from postcast.errors import LeakWarning, PostcastError, blaming
+from postcast.evaluation.comparison import Comparison, check_folder, score_trials
 from postcast.evaluation.metrics import RAW
 from postcast.evaluation.outside import Verification, is_saved, read_outside
 from postcast.evaluation.references import predict_climate

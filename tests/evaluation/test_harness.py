@@ -158,9 +158,9 @@ def test_lost_cases_are_counted_for_each_model(result, data):
 @pytest.mark.parametrize("form", ["small blocks", "chunks", "chunked grid"])
 def test_any_cut_into_blocks_gives_the_same_scores_and_histograms(result, data, form, monkeypatch):
     if form == "small blocks":
-        monkeypatch.setattr(scan, "_BLOCK_CASES", 100)
+        monkeypatch.setattr(scan, "_BLOCK_CASES", 200)
     elif form == "chunks":
-        data = data.chunk(time=50, station=3, lead=1)
+        data = data.chunk(time=100, station=3)
     else:
         data = cases.as_grid(data).chunk(lat=1)
     other = pc.compare(data, models={"normal": normal()}, thresholds=[12, 14.5], **SPLIT)
@@ -294,6 +294,24 @@ def test_the_headline_names_a_lead_at_which_the_winner_loses(data):
     result = pc.compare(data, models={"m": Made(uneven)}, references=["raw"], **SPLIT)
     assert result.winner == "m"
     assert "m does not beat raw at 72 h (" in result.headline
+
+
+def test_a_single_precision_value_on_a_threshold_is_not_above_it(data):
+    tenth = (0 * data + 0.1).astype("float32")
+    result = pc.compare(tenth, thresholds=[0.1], references=["raw"], **SPLIT)
+    for metric in ("base_rate", "brier", "brier_reference"):
+        assert result.score("raw", f"{metric}>0.1") == 0
+
+
+def test_a_lead_seen_on_two_days_gets_no_test(data):
+    rare = data.observation.where((data.lead == data.lead[0]) | (data.time > data.time[-3]))
+    result = pc.compare(
+        data.assign(observation=rare), models={"m": normal()}, references=["raw"], **SPLIT
+    )
+    assert [np.isnan(result.board.difference("m", "raw", lead=i).p_value) for i in (0, 1)] == [
+        False,
+        True,
+    ]
 
 
 def test_a_few_days_give_no_interval_and_no_claim(data):

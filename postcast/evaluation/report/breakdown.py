@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from postcast.evaluation.comparison import Comparison
+from postcast.evaluation.joint import JOINT_SITES
 from postcast.evaluation.maps import has_positions, site_map
 from postcast.evaluation.page import Block, Notice, Picture, Section
 from postcast.evaluation.report.leaderboard import outcome
@@ -119,12 +120,33 @@ def _by_site(result: Comparison) -> list[Section]:
         blocks.append(f"{name} at the ten sites where {best} does worst, then the ten best.")
     else:
         blocks.append(f"{name} at each site.")
-    table = _table(board, "site", rows, [site_name(cases, row) for row in rows])
-    return [Section("By site", [*blocks, table])]
+    table = _table(board, "site", rows, [site_name(cases, int(row)) for row in rows])
+    return [Section("By site", [*blocks, table, *_across_sites(board)])]
+
+
+def _across_sites(board: Scoreboard) -> list[Block]:
+    names = [
+        m for m in ("spatial_correlation", "energy_score", "variogram_score") if m in board.values
+    ]
+    table = board.values.loc[board.order, names].dropna(how="all")
+    if table.empty:
+        return []
+    text = "How well the forecasts catch the pattern across sites."
+    if "energy_score" in names:
+        text += (
+            f" The energy and variogram scores judge scenarios at up to {JOINT_SITES} sites; lower "
+            "is better. A forecast without scenarios of its own takes the raw ensemble's ranks."
+        )
+    return [text, lined_up(table.rename(columns=lambda name: name.replace("_", " ")).reset_index())]
 
 
 def site_name(sites: xr.DataArray, flat: int) -> str:
     """The site at this position of the flattened array."""
     index = np.unravel_index(flat, sites.shape)
+    if "station_name" in sites.coords and sites["station_name"].values[index]:
+        return f"{sites['station'].values[index]} {sites['station_name'].values[index]}"
     labels = [sites[dim].values[i] for dim, i in zip(sites.dims, index, strict=True)]
-    return f"{labels[0]:g}° N, {labels[1]:g}° E" if len(labels) == 2 else "".join(map(str, labels))
+    if len(labels) < 2:
+        return "".join(map(str, labels))
+    lat, lon = (round(float(label), 3) for label in labels)
+    return f"{abs(lat):g}° {'NS'[lat < 0]}, {abs(lon):g}° {'EW'[lon < 0]}"

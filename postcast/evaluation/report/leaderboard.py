@@ -20,12 +20,13 @@ from postcast.evaluation.report.look import (
 )
 from postcast.evaluation.resampling import LEAST_DAYS, REPLICATES, Difference
 from postcast.evaluation.scoreboard import Scoreboard
+from postcast.evaluation.scores import diebold_mariano
 from postcast.evaluation.verdict import metric_name, p_text
 
 _HEADINGS = {
     "crps": "CRPS",
-    "crpss_raw": "skill over raw",
-    "crpss": "skill over climatology",
+    "crpss_raw": "CRPS skill over raw",
+    "crpss": "CRPS skill over climatology",
     "rpss": "RPSS",
     "log_score": "log score",
     "mae": "MAE",
@@ -38,7 +39,9 @@ def _with_intervals(table: pd.DataFrame, value: str) -> pd.DataFrame:
     """The columns `low` and `high` as one, after `value` and with its decimals."""
     places = decimals(table[value])
     ends = zip(table.pop("low"), table.pop("high"), strict=True)
-    spans = [f"{fixed(a, places)} to {fixed(b, places)}" * (not math.isnan(a)) for a, b in ends]
+    spans = [
+        f"{fixed(a, places)}\xa0to\xa0{fixed(b, places)}" * (not math.isnan(a)) for a, b in ends
+    ]
     table.insert(list(table).index(value) + 1, "95 % interval", spans)
     return lined_up(table)
 
@@ -129,11 +132,14 @@ def _tests(board: Scoreboard) -> pd.DataFrame:
     if baseline not in (None, best):
         others = [m for m in board.ranking[1:] if m in board.contenders and m != baseline]
         pairs += [(model, str(baseline)) for model in others]
-    rows = []
+    rows, daily = [], board.by("day")
     for model, rival in pairs:
         gap = board.difference(model, rival)
-        rows.append((model, rival, gap.value, gap.low, gap.high, p_text(gap.p_value), outcome(gap)))
-    columns = ["model", "against", "difference", "low", "high", "p", "verdict"]
+        series = daily.sel(model=model, drop=True), daily.sel(model=rival, drop=True)
+        classic = diebold_mariano(*series, board.bootstrap.block, dim="day")["p_value"].item()
+        tests = p_text(gap.p_value), outcome(gap), p_text(classic) * board.bootstrap.possible
+        rows.append((model, rival, gap.value, gap.low, gap.high, *tests))
+    columns = ["model", "against", "difference", "low", "high", "p", "verdict", "Diebold-Mariano p"]
     return _with_intervals(pd.DataFrame(rows, columns=columns), "difference")
 
 

@@ -21,7 +21,9 @@ from postcast.evaluation.scores.contract import (
     LAZY,
     Keep,
     Weights,
+    aligned,
     case_weights,
+    event,
     paired,
     reduced_dims,
 )
@@ -44,10 +46,13 @@ def contingency_table(
     edges = np.atleast_1d(np.asarray(thresholds, float))
     if not len(edges) or np.isnan(edges).any() or (np.diff(edges) <= 0).any():
         raise PostcastError(f"thresholds must be ascending numbers, not {thresholds!r}")
-    forecast, observed = paired(forecast, observed)
-    weight, categories = case_weights(forecast, weights), np.arange(len(edges) + 1)
+    levels, categories = xr.DataArray(edges, dims="edge"), np.arange(len(edges) + 1)
+    forecast, observed = paired(
+        *(event(values, levels).sum("edge", skipna=False) for values in aligned(forecast, observed))
+    )
+    weight = case_weights(forecast, weights)
     rows, columns = (
-        sum(values > edge for edge in edges) == xr.DataArray(categories, {dim: categories})
+        values == xr.DataArray(categories, {dim: categories})
         for values, dim in zip((forecast, observed), TABLE, strict=True)
     )
     table = xr.dot(rows * weight, columns, dim=reduced_dims(forecast, keep))

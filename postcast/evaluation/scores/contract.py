@@ -80,6 +80,8 @@ def average(
     `also` is a dimension that the score itself added, such as its bins, and which stays.
     """
     dims = [dim for dim in reduced_dims(values, keep) if dim != also]
+    if not dims and weights is None:
+        return values.astype(float).drop_attrs(deep=False)
     weight = case_weights(values, weights)
     return ratio(total(values, weight, dims), weight.sum(dims))
 
@@ -91,5 +93,7 @@ def ratio(above: xr.DataArray, below: xr.DataArray) -> xr.DataArray:
 
 def event(values: xr.DataArray, threshold: float | xr.DataArray) -> xr.DataArray:
     """1 where a value lies above `threshold`, 0 where it does not, NaN where it is missing."""
+    if values.dtype == np.float32:  # where 0.1 is stored a little above 0.1
+        threshold = xr.DataArray(threshold).astype(np.float32)
     known = values.notnull() & ~np.isnan(threshold)
     return (values > threshold).where(known).rename("event")

@@ -136,7 +136,7 @@ def pit_histogram(
     weights: Weights = None,
 ) -> xr.DataArray:
     """The share of cases with F(y) in each `bin`, drawn at random where y has mass."""
-    index = np.floor(as_forecast(forecast).pit(observed, seed) * bins).clip(max=bins - 1)
+    index = (as_forecast(forecast).pit(observed, seed) * bins // 1).clip(max=bins - 1)
     shares = _shares(index, bins, "bin", keep, weights)
     return shares.assign_coords(bin=(np.arange(bins) + 0.5) / bins)
 
@@ -159,7 +159,7 @@ def rank_histogram(
     size, count = members.sizes["member"] + 1, members.count("member")
     below, tied = (members < observed).sum("member"), (members == observed).sum("member")
     draws = xr.Variable(below.dims, np.random.default_rng(seed).random(below.shape))
-    index = np.floor((below + draws * (tied + 1)) / (count + 1) * size).clip(max=size - 1)
+    index = ((below + draws * (tied + 1)) * size // (count + 1)).clip(max=size - 1)
     shares = _shares(index.where(observed.notnull() & (count > 0)), size, "rank", keep, weights)
     return shares.assign_coords(rank=np.arange(1, size + 1))
 

@@ -26,13 +26,15 @@ Levels = Sequence[float] | np.ndarray
 _PERCENTS = np.arange(101) / 100
 
 
-def _checked(probability: xr.DataArray, happened: xr.DataArray) -> list[xr.DataArray]:
+def _checked(
+    probability: xr.DataArray, happened: xr.DataArray
+) -> tuple[xr.DataArray, xr.DataArray]:
     p, o = paired(probability, happened)
     if p.chunks is None and ((p < -1e-9) | (p > 1 + 1e-9)).any():
         raise PostcastError("a probability lies outside 0 to 1; divide percentages by 100")
     if o.chunks is None and (o * (1 - o) != 0).where(o.notnull(), False).any():
         raise PostcastError("an outcome is neither 0 nor 1; use event(observed, threshold)")
-    return [p, o]
+    return p, o
 
 
 def brier_score(
@@ -229,6 +231,7 @@ def economic_value(
     if not ((ratios > 0) & (ratios < 1)).all():
         raise PostcastError("a cost/loss ratio must lie strictly between 0 and 1")
     curve = roc_curve(probability, happened, cutoffs, keep=keep, weights=weights)
-    value = relative_value(*curve.data_vars.values(), xr.DataArray(ratios, {"cost_loss": ratios}))
+    rates = curve["hit_rate"], curve["false_alarm_rate"], curve["base_rate"]
+    value = relative_value(*rates, xr.DataArray(ratios, {"cost_loss": ratios}))
     envelope = value.max("cutoff", skipna=False).clip(min=0)
     return xr.Dataset({"value": value, "envelope": envelope})

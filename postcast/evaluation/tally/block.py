@@ -36,6 +36,7 @@ class Plan:
     seed: int
 
 
+@np.errstate(invalid="ignore")  # an infinite forecast leaves a NaN score, which is reported
 def tally_block(plan: Plan, start: tuple[int, ...], arrays: Arrays) -> Sums:
     """Count who covers what, and score the cases that are observed and covered by all."""
     observed = np.isfinite(arrays[TRUTH, "observation"])
@@ -48,11 +49,14 @@ def tally_block(plan: Plan, start: tuple[int, ...], arrays: Arrays) -> Sums:
         np.reshape([cases.take(arrays[TRUTH, f"{name}>{e}"]) for e in plan.events], (-1, len(y)))
         for name in ("threshold", "frequency")
     )
-    draws, happened = cases.uniform(plan.shape, plan.seed), (y > thresholds) * 1.0
+    levels = thresholds
+    if arrays[TRUTH, "observation"].dtype == np.float32:  # where 0.1 is stored a little above 0.1
+        levels = np.maximum(thresholds, thresholds.astype(np.float32))
+    draws, happened = cases.uniform(plan.shape, plan.seed), (y > levels) * 1.0
 
     def summary_of(model: str, family: str) -> Summary:
         own = {n: cases.take(a) for (m, n), a in arrays.items() if m == model and n != "status"}
-        return summarise(family, own, y, thresholds, draws)
+        return summarise(family, own, y, thresholds if family == "categorical" else levels, draws)
 
     climate = None if plan.climate is None else _Climate(summary_of(plan.climate, "ensemble"), y)
     for term, values in _truth_terms(y, climate):
@@ -146,8 +150,7 @@ class _Climate:
         self.anomaly, self.level = y - self.mean, self.cdf(y)
 
     def cdf(self, x: np.ndarray) -> np.ndarray:
-        with np.errstate(invalid="ignore"):
-            return count_true(self.members <= x[:, None]) / self.count
+        return count_true(self.members <= x[:, None]) / self.count
 
 
 def _truth_terms(y: np.ndarray, climate: _Climate | None) -> Iterator[tuple[str, np.ndarray]]:

@@ -46,7 +46,7 @@ def scan(trials: Sequence[Trial], optional: Collection[str], seed: int) -> Tally
         arrays[TRUTH, "day"] = day[at : at + trial.observation.sizes["time"]]
         families = {name: forecast.family for name, forecast in trial.forecasts.items()}
         own = replace(plan, families=families, events=tuple(trial.events), climate=climate)
-        lazy = any(hasattr(array, "dask") for array in arrays.values())
+        lazy = any(_is_lazy(array) for array in arrays.values())
         parts.append((_scan_chunks if lazy else _scan)(own, (at, *[0] * (first.ndim - 1)), arrays))
     return Tally(cases, tuple(map(str, first.dims[2:])), days, merge(parts))
 
@@ -125,26 +125,34 @@ def _scan(plan: Plan, start: tuple[int, ...], arrays: Arrays) -> Sums:
     return merge(parts)
 
 
+def _is_lazy(array: Any) -> bool:
+    return hasattr(array.table if isinstance(array, _Repeated) else array, "dask")
+
+
 def _scan_chunks(plan: Plan, start: tuple[int, ...], arrays: Mapping[Any, Any]) -> Sums:
+    """One task for each chunk of the most finely chunked array, and a tree that adds them."""
     import dask
 
     shape = arrays[TRUTH, "observation"].shape
-    lazy = {key: array for key, array in arrays.items() if hasattr(array, "dask")}
+    tables = {key: a.table if isinstance(a, _Repeated) else a for key, a in arrays.items()}
+    lazy: dict[Any, Any] = {key: table for key, table in tables.items() if _is_lazy(table)}
     finest = max(lazy.values(), key=lambda array: math.prod(array.numblocks[: len(shape)]))
     chunks = [c if sum(c) == n else (n,) for c, n in zip(finest.chunks, shape, strict=False)]
     pieces = {}
     for key, array in lazy.items():
-        own = [c if n > 1 else (1,) for c, n in zip(chunks, array.shape, strict=False)]
+        own = [c if sum(c) == n else -1 for c, n in zip(chunks, array.shape, strict=False)]
         whole = [-1] * (array.ndim - len(shape))
         # Unoptimised, so that forecasts made from one chunk share the task that reads it.
-        pieces[key] = array.rechunk((*own, *whole)).to_delayed(optimize_graph=False)
+        grid = array.rechunk((*own, *whole)).to_delayed(optimize_graph=False)
+        pieces[key] = np.broadcast_to(grid.reshape(grid.shape[: len(shape)]), [*map(len, chunks)])
     parts = []
     for index, slices in _blocks(chunks):
-        block = {key: _cut(array, slices) for key, array in arrays.items() if key not in lazy}
-        for key, grid in pieces.items():
-            block[key] = grid[tuple(min(i, n - 1) for i, n in zip(index, grid.shape, strict=False))]
-            block[key] = np.ravel(block[key])[0] if grid.ndim > len(shape) else block[key]
-        task = dask.delayed(_Chunk(plan, _corner(start, slices), tuple(block)), name=None)
+        block = {}
+        for key, array in arrays.items():
+            block[key] = pieces[key][index] if key in lazy else _cut(array, slices)
+            if key in lazy and isinstance(array, _Repeated):
+                block[key] = dask.delayed(_Repeated)(block[key], array.rows[slices[0]])
+        task = dask.delayed(_Chunk(plan, _corner(start, slices), tuple(block)))
         parts.append(task(*block.values()))
     while len(parts) > 1:
         groups = range(0, len(parts), _FAN_IN)

@@ -116,5 +116,6 @@ def _of_members(
 
 def _ordered_crps(errors: np.ndarray, count: np.ndarray, odd: np.ndarray) -> np.ndarray:
     """The CRPS from ascending errors, which it overwrites."""
-    pairs = np.einsum("ij,j->i", errors, odd) - count * np.einsum("ij->i", errors)
-    return (np.einsum("ij->i", np.abs(errors, out=errors)) - pairs / count) / count
+    ones = np.ones_like(odd)
+    pairs = errors @ odd - count * (errors @ ones)
+    return (np.abs(errors, out=errors) @ ones - pairs / count) / count

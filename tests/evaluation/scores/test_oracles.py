@@ -221,6 +221,7 @@ def test_diebold_mariano_equals_that_of_scores(sample, horizon):
     same(test.p_value, 2 * np.minimum(expected.confidence_gt_0, 1 - expected.confidence_gt_0))
 
 
+@pytest.mark.filterwarnings("ignore:Encountered a NaN")
 def test_the_rank_histogram_without_ties_equals_that_of_scores(sample):
     pair, weights = (sample.members, sample.observed), sample.weights
     same(
