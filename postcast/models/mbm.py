@@ -1,4 +1,4 @@
-"""Member-by-member calibration (Van Schaeybroeck and Vannitsem 2015), by minimum CRPS."""
+"""Member-by-member calibration by minimum CRPS."""
 
 from typing import Annotated, Self
 
@@ -166,7 +166,7 @@ class MBM(Model):
             arrays = self._arrays(data.isel(station=block), self.parameters.attrs["predictors"])
             module = MemberByMember(torch.tensor(values[:, block], device=settings.device))
             members[:, :, block] = module(*arrays).cpu().numpy()
-        labelled = on_cases(members.clip(settings.lower, settings.upper), data, "member")
+        labelled = on_cases(np.clip(members, settings.lower, settings.upper), data, "member")
         if "forecast" in data:
             labelled = labelled.assign_coords(member=data["member"].variable)
         return Forecast.ensemble(labelled).with_status(xr.DataArray(status, dims=_SITE))

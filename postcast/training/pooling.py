@@ -73,13 +73,20 @@ def laplace(
     """A normal approximation to the posterior.
 
     Fisher scoring moves θ and μ together; μ is eliminated exactly, so the cost is linear in the
-    sites. With `learn_scatter`, τ follows MacKay's (1992) fixed point from the value given.
+    sites. With `learn_scatter`, τ follows the evidence's fixed point from the value given.
     """
     centre, width, scatter = prior
     theta = centre[:, None].repeat(1, cases.y.shape[1], 1)
-    current = (centre, torch.diag_embed(width**2), scatter, theta)
     square = theta.new_zeros(*theta.shape, theta.shape[-1])
-    found = Posterior(*(v.clone() for v in (*current, square, square)), centre[:, 0].isnan())
+    found = Posterior(
+        centre.clone(),
+        torch.diag_embed(width**2),
+        scatter.clone(),
+        theta,
+        square,
+        square.clone(),
+        torch.zeros_like(centre[:, 0], dtype=torch.bool),
+    )
     active = torch.arange(len(centre), device=centre.device)
     for iteration in range(_ITERATIONS):
         theta, tau = found.sites[active], found.scatter[active]

@@ -64,7 +64,7 @@ def _course(trace: xr.Dataset) -> Picture:
         row[0].set_ylabel(name.replace("_", "\n", 1) if len(name) > 12 else name)
     axes[0, 0].set_title("Coefficient of the standardised predictor")
     axes[0, 1].set_title("Contribution to the correction")
-    ticks = np.unique(np.linspace(0, len(x) - 1, 4).astype(int)) if len(x) else []
+    ticks = np.linspace(0, len(x) - 1, min(4, len(x))).astype(int)
     axes[-1, 0].set_xticks(x[ticks], dates[ticks].strftime("%Y-%m-%d"))
     hours = trace["lead"].values / np.timedelta64(1, "h")
     caption = f"Lead {hours:g} h, as known at each issue time, in the units of the forecast."

@@ -158,11 +158,11 @@ class BayesianEMOS(Model):
         status[status != Status.POOLED] = Status.SHORT_WINDOW
         batches = fitting.windows(problem, earlier, trained, past["time"].values, issue)
         for i, rows, found, counts in batches:
-            moments = (
+            theta, doubt = (
                 v[:, place].transpose(0, 1) for v in (found.sites, found.marginal_covariance)
             )
             inputs = (v[i][:, rows] for v in (cases.design, cases.offset, cases.spread))
-            mean, sd = Predictive(*moments, self.settings.components)(*inputs)
+            mean, sd = Predictive(theta, doubt, self.settings.components)(*inputs)
             own = counts[:, place].T.cpu().numpy() > 0
             outcome = np.where(found.converged.cpu().numpy(), Status.OK, Status.NOT_CONVERGED)
             new = (mean.cpu().numpy(), sd.cpu().numpy(), np.where(own, outcome, Status.POOLED))

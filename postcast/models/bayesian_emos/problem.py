@@ -38,7 +38,8 @@ class Problem:
         design = regressors.design(raw, self.scaling)
         complete = np.isfinite(design.sum(0) + raw.mean + raw.spread)
         present = regressors.usable(raw, design)
-        inside = np.clip(0.0, *self.settings.bounds().values()) if self.settings.bounds() else 0.0
+        bounds = self.settings.bounds()
+        inside = min(max(0.0, bounds.get("lower", 0.0)), bounds.get("upper", np.inf))
         arrays = (
             np.where(complete, design, 0.0),
             np.where(complete, raw.mean, inside) / self.unit,

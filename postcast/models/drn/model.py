@@ -1,4 +1,4 @@
-"""The `drn` method (Rasp and Lerch 2018)."""
+"""The `drn` method."""
 
 from typing import Annotated, Literal
 
