@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from postcast.datasets import station_formats, usual_names
@@ -103,7 +104,12 @@ def _table_series(
     if source.format in ("wide", "value") or (source.format is None and is_value_table(table)):
         return _wide(rows, Pivot(rows, {"time": time}), when, files[0])
     hints = [like.station] if like and like.station else []
-    pivot = Pivot(rows, {"time": time, **site_axes(rows, [time], hints)})
+    sites = site_axes(rows, [time], hints)
+    if "station" in sites:  # in the file's order, on which a search such as K2 depends
+        index, labels = sites["station"]
+        renumbered, order = pd.factorize(np.where(index < 0, np.nan, index))
+        sites["station"] = renumbered, labels[order.astype(int)]
+    pivot = Pivot(rows, {"time": time, **sites})
     column = source.name or _only_value(table, [*when, *hints, source.station or ""])
     attrs = {"units": units} if (units := rows.units(column)) else {}
     values = pivot.spread([column])

@@ -106,9 +106,12 @@ class Pivot:
         size = (math.prod(shape), len(columns))
         result = np.empty(size) if len(flat) - repeats == size[0] else np.full(size, np.nan)
         step = max(1, _BLOCK // len(columns))
+        in_order = len(flat) == size[0] and bool((flat[1:] > flat[:-1]).all())
         for start in range(0, len(flat), step):
             part = slice(start, start + step)
-            result[flat[part]] = np.array([column[part] for column in values]).T
+            result[part if in_order else flat[part]] = np.array(
+                [column[part] for column in values]
+            ).T
         if repeats:
             shared = np.flatnonzero(pd.Series(flat).duplicated(keep=False))
             shared = shared[::-1] if self.rows.source.duplicates == "first" else shared

@@ -99,7 +99,7 @@ class Rows:
     def _clock_of(self, column: str) -> str | None:
         """The column with the time of day, if `column` holds bare dates and there is one."""
         table = self.first
-        clock, date = table.usual(*usual_names.CLOCK), table.usual("date", "datum", "fecha")
+        clock, date = table.usual(*usual_names.CLOCK), table.usual(*usual_names.DATE)
         keys = self.source.model_dump(include={"lead", "station", "member", "value", "variable"})
         taken = {table.find(key) for key in keys.values() if key and key in table}
         if clock is None or clock in taken or table.find(column) != date:
@@ -163,13 +163,14 @@ def _lead_seconds(table: Table, column: str) -> np.ndarray:
     cells = table.cells(column)
     if pa.types.is_duration(cells.type):
         return cells.to_numpy() / np.timedelta64(1, "s")
-    index, texts = table.labels(column)
-    present = [text for text in texts[:100] if text.lower() not in MISSING_WORDS]
+    first = [str(cell).strip() for cell in cells[:2000].unique().to_pylist()]
+    present = [text for text in first if text.lower() not in MISSING_WORDS]
     if not any(re.search(r"[a-df-zA-DF-Z:]", text) for text in present):
         stated = table.stated_units.get(table.find(column))
         named = _LEAD_UNITS.search(column.lower())
         units = stated if stated and is_known(stated) else named[1] if named else "h"
         return table.numbers(column, codes=False) * conversion(units, "s")[0]
+    index, texts = table.labels(column)
     seconds = np.full(len(texts), np.nan)
     for i, text in enumerate(texts):
         if text.lower() not in MISSING_WORDS:

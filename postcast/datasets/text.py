@@ -25,7 +25,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_OTHER_SCRIPT = re.compile(rb"[\xc0-\xff]{4}")  # Western words never have four accents in a row
+_OTHER_SCRIPT = re.compile(rb"[\xa1-\xff]{4}")  # Western words never have four accents in a row
 
 
 def read_text(path: PathLike, encoding: str | None = None, stray_nul: bool = False) -> str:

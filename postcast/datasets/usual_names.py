@@ -13,8 +13,15 @@ TIME = (
     *("datetime", "timestamp", "date", "dates", "time", "time_utc", "datum", "fecha", "yyyymmdd"),
     *("unixtime", "mess_datum", "zeit"),
 )
+DATE = ("date", "datum", "fecha", "yyyymmdd")
 CLOCK = ("time", "hour", "hh", "uhrzeit", "hora")
-DATE_PARTS = (("year", "yyyy", "yy"), ("month", "mo"), ("day", "dd"), ("hour", "hh"), ("minute",))
+DATE_PARTS = (
+    ("year", "yyyy", "yy"),
+    ("month", "mo"),
+    ("day", "dd", "dy"),
+    ("hour", "hh", "hr"),
+    ("minute",),
+)
 LEAD = (
     *("lead", "lead_time", "lt", "step", "forecast_period", "forecast_hour", "fhour", "horizon"),
     *("lead_hours", "lead_h", "lead_time_hours", "lead_days", "lead_minutes"),

@@ -90,6 +90,7 @@ def test_meps_pairs_as_a_pandas_merge_does(real_data):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*float_precision")
 def test_a_real_table_has_the_numbers_that_pandas_reads(real_data):
     path = real_data / "ensemble/ldaps_seoul/Bias_correction_ucl.csv"
     table, frame = read_table(path), pd.read_csv(path, float_precision="round_trip")

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Collection
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pyarrow as pa
@@ -96,9 +97,18 @@ def parse_numbers(
     return values[encoded.indices.to_numpy()]
 
 
-def _floats(cells: pa.Array) -> np.ndarray | None:
+def _floats(cells: pa.Array | pa.ChunkedArray) -> np.ndarray | None:
+    """Plain numbers, or None. Arrow converts the blocks of a long column on all its threads."""
+    blocks = cells.chunks if isinstance(cells, pa.ChunkedArray) else [cells]
+
+    def converted(block: pa.Array) -> np.ndarray:
+        return block.cast(pa.float64()).to_numpy(zero_copy_only=False)
+
     try:
-        return cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
+        if len(blocks) < 2 or pa.cpu_count() < 2:
+            return np.concatenate([np.empty(0), *map(converted, blocks)])
+        with ThreadPoolExecutor(pa.cpu_count()) as threads:
+            return np.concatenate(list(threads.map(converted, blocks)))
     except pa.ArrowInvalid:
         return None
 
@@ -137,7 +147,7 @@ def find_codes(values: np.ndarray, real: Collection[float]) -> tuple[list[float]
         code = high if high > FILL else low
         rest = values[values != code]
         low, high = _extremes(rest)
-        if abs(code) < FILL and low - code < 0.1 * (high - low):
+        if abs(code) < FILL and low < code / 2 and low - code < 0.1 * (high - low):
             return codes, None  # the lowest of many such values, as in a column of depths
         codes.append(code)
         values = rest
@@ -148,9 +158,9 @@ def find_codes(values: np.ndarray, real: Collection[float]) -> tuple[list[float]
         least, most = _extremes(rest)
         gap, span = min(abs(edge - least), abs(edge - most)), most - least
         if among(edge, NEAR_CODES):
-            if gap < 0.05 * span:
-                continue
-            if gap < 0.3 * span:
+            if least < edge / 2 and gap < 0.3 * span:
+                if gap < 0.05 * span:
+                    continue
                 return codes, edge
             codes.append(edge)
             values = rest
