@@ -1,7 +1,7 @@
 """Time series in any calendar: the season of a date, means over periods, and delay embedding."""
 
 from datetime import timedelta
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -73,6 +73,9 @@ def aggregate(data: Labelled, period: str | timedelta, coverage: float = 0.8) ->
         result = values.isel(time=(first + rows - 1)[kept])
         if values.dtype.kind not in "fiub":
             return result
+        if values.name == "direction":
+            east, north = (mean(f(np.radians(values)).rename(None)) for f in (np.sin, np.cos))
+            return result.copy(data=np.degrees(np.arctan2(east.values, north.values)) % 360)
         series = np.moveaxis(values.values, axis := values.get_axis_num("time"), -1)
         present = np.isfinite(series)
         total = np.add.reduceat(np.where(present, series, 0), first, axis=-1, dtype=float)
@@ -91,7 +94,7 @@ def _periods(time: xr.DataArray, period: str | timedelta) -> tuple[np.ndarray, n
     dates = time.dt
     if isinstance(period, str) and period in _MONTHS:
         months = dates.year.values * 12 + dates.month.values - (period != "season")
-        days = {
+        days: dict[str, Any] = {
             "month": dates.days_in_month.values,
             "season": 90,
             "year": dates.days_in_year.values,

@@ -52,7 +52,7 @@ def seasonal_forecast(
         raise PostcastError(
             f"give the fields of each model under a name other than {MULTI_MODEL!r}"
         )
-    until = climate_until or str(np.datetime64(model.training.end, "D"))
+    until = climate_until or str(model.training.end)[:10]
     climate = None if observed is None else aggregate(_series(observed), period)
     parts = []
     for data in sources.values():

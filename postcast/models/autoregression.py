@@ -1,6 +1,6 @@
 """Autoregressive forecasts from each site's own observations (Gutiérrez et al. 2004, §3.3)."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -163,7 +163,8 @@ class Autoregression(Model):
         wanted = valid_time(data).values.ravel()
         start = np.datetime64(fitted.attrs["origin"])
         slots, target = (np.rint((t - start) / self._step).astype(int) for t in (valid, wanted))
-        issue, lead = data["time"].values[:, None], data["lead"].values
+        issue = data["time"].values[:, None]
+        lead: Any = data["lead"].values
         known = known_count(valid, issue, lead, self.settings.delay).ravel()
         # The filter may read up to the step before the first observation that is not yet known.
         origin = np.minimum(np.r_[slots, target.max()][known], target) - 1

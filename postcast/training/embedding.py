@@ -1,6 +1,7 @@
 """Delay embedding: the latest known observations as predictors (Gutiérrez et al. 2004, eq. 3.6)."""
 
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -37,7 +38,8 @@ def embed(
             f"embedding: step must be a multiple of the {spacing / np.timedelta64(1, 'h'):g} h "
             "between observations"
         )
-    issue, lead = data["time"].values[:, None], data["lead"].values
+    issue = data["time"].values[:, None]
+    lead: Any = data["lead"].values
     newest = known_count(valid, issue, lead, delay) - 1
     # Months differ in length, so the last one may be a day older than their mean.
     due = spacing + np.timedelta64(int(spacing >= np.timedelta64(28, "D")), "D")

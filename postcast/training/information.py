@@ -30,7 +30,7 @@ def kullback_leibler(p: Any, q: Any, dim: Any = -1, base: float = 2) -> Any:
 
 def _sum(values: Any, dim: Any, keepdims: bool = False) -> Any:
     if isinstance(values, xr.DataArray):
-        return values.sum(values.dims[dim] if isinstance(dim, int) else dim, skipna=False)
+        return values.sum([values.dims[dim]] if isinstance(dim, int) else dim, skipna=False)
     return values.sum(dim, keepdims=keepdims)
 
 

@@ -100,3 +100,9 @@ def test_a_winter_holds_the_december_before_it_in_any_calendar():
     days = xr.DataArray(np.arange(180.0), {"time": time})
     assert aggregate(days, "season").values.tolist() == [44.5, 134.5]
     assert aggregate(days, "10d").values[:2].tolist() == [4.5, 14.5]
+
+
+def test_directions_either_side_of_north_average_to_the_north():
+    time = pd.date_range("2020-04-01", periods=30)
+    winds = xr.Dataset({"direction": ("time", [350.0, 20.0] * 15)}, {"time": time})
+    assert aggregate(winds, "month")["direction"].item() == pytest.approx(5)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import islice, product
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -92,11 +93,16 @@ def plot_canonical(model: CCA, count: int = 3) -> Figure:
     fig, axes = _rows_of_maps(layers(fields, "mode", 3), "mode", titles, spare=placed)
     if placed:
         reach = float(abs(local).max()) or 1.0
-        options = {"colourbar": False, "cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
+        options: dict[str, Any] = {
+            "colourbar": False,
+            "cmap": "RdBu_r",
+            "vmin": -reach,
+            "vmax": reach,
+        }
         for i, ax in enumerate(axes[-1]):
             drawn = site_map(
                 ax, local.isel(mode=i).drop_vars("station", errors="ignore"), **options
-            )  # type: ignore[arg-type]
+            )
             ax.set(xlabel="", ylabel="")
         fig.colorbar(drawn, ax=axes[-1], label="at the sites", aspect=12)
     return fig
@@ -121,7 +127,7 @@ def plot_prototypes(model: TypingModel, variable: str | None = None) -> Figure:
     # One image holds all the maps: an Axes for each would take seconds to draw.
     height, width = 40, 50
     lat, lon = (
-        np.linspace(*field[d].values[[0, -1]], n)
+        np.linspace(field[d].values[0], field[d].values[-1], n)
         for d, n in zip(_GRID, (height - 3, width - 3), strict=True)
     )
     tiles = np.full((row.max() + 1, column.max() + 1, height, width), np.nan)

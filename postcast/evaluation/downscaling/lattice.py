@@ -54,7 +54,7 @@ def plot_fingerprints(model: SOM, stations: Sequence[Any] | None = None) -> Figu
         else means.sel(station=list(stations))
     )
     sites = as_stations(model.training.sites).sel(station=means["station"])
-    names = sites.get("station_name", sites["station"]).values
+    names: Any = sites.get("station_name", sites["station"]).values
     if "station" not in model.training.sites.dims and "lat" in sites.coords:
         names = [f"{a:g}°, {b:g}°" for a, b in zip(sites.lat.values, sites.lon.values, strict=True)]
     label = "mean observation" + (f" ({model.training.units})" if model.training.units else "")

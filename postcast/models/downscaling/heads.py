@@ -4,6 +4,7 @@ Raw outputs lie on (..., station, output). Each head holds the stations' climate
 outputs of zero give it, and the network works on values of order one.
 """
 
+from abc import ABC, abstractmethod
 from typing import ClassVar
 
 import torch
@@ -17,7 +18,7 @@ from postcast.distributions.symmetric import Normal
 _LOG_LIMIT = 7.0  # on a scale or a shape, relative to the climate's
 
 
-class Head(nn.Module):
+class Head(nn.Module, ABC):
     family: ClassVar[str]
     climate: Tensor  #: (statistic, station)
     thresholds: Tensor
@@ -38,9 +39,9 @@ class Head(nn.Module):
     def outputs(self) -> int:
         return len(self.climate)
 
+    @abstractmethod
     def loss(self, raw: Tensor, y: Tensor) -> Tensor:
         """The loss of each case and station, for observations without gaps."""
-        raise NotImplementedError
 
 
 class PointHead(Head):

@@ -77,7 +77,7 @@ class Logistic(NetworkModel):
         solved, converged = (
             t.cpu().numpy() for t in logistic_regression(x, y, edges, self.settings.ridge)
         )
-        each = ("station", "event")
+        each, means = ("station", "event"), _interval_means(ordered, thresholds)
         return xr.Dataset(
             {
                 "threshold": (each, thresholds),
@@ -85,7 +85,10 @@ class Logistic(NetworkModel):
                 "intercept": (each, solved[..., 0]),
                 "slopes": ((*each, "component"), solved[..., 1:]),
                 "converged": (each, converged.astype(np.int8)),
-                "interval_mean": (("station", "interval"), _interval_means(ordered, thresholds)),
+                "interval_mean": (
+                    ("station", "interval"),
+                    means.clip(min=0) if cases.amount else means,
+                ),
             },
             attrs={"family": "ensemble" if count else "categorical"},
         )

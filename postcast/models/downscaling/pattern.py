@@ -10,15 +10,18 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, field_validator
 
-from postcast.datasets.layout import CORE, conform, has_forecast, moments
-from postcast.datasets.regrid import regrid
-from postcast.datasets.series import LAG_PREFIX
-from postcast.datasets.sites import as_stations
-from postcast.errors import PostcastError, PostcastWarning, suggest
+from postcast.errors import PostcastError, PostcastWarning
 from postcast.models.base import Settings
+from postcast.models.downscaling.predictors import (
+    ROWS,
+    SITE,
+    as_in_training,
+    chosen_names,
+    predictor_field,
+    prepared,
+    side_by_side,
+)
 
-_ROWS = ("time", "lead", "member")
-_SITE = "pattern_station"
 _DEFAULT_COMPONENTS = 20
 _LEAST_CLIMATE = 30  # times from which a model's own climate is estimated
 
@@ -56,12 +59,12 @@ class Pattern:
     ) -> Pattern:
         """Learn the climate and the EOFs of `data`, over all its times and leads."""
         settings = settings or PatternSettings.parse(options, "pattern")
-        data = _prepared(data)
-        names = _chosen(data, settings.predictors)
-        fields = [_variable(data, name) for name in names]
+        data = prepared(data)
+        names = chosen_names(data, settings.predictors)
+        fields = [predictor_field(data, name) for name in names]
         fields = [f.mean("member", keep_attrs=True) if "member" in f.dims else f for f in fields]
-        points = [f.isel({d: 0 for d in _ROWS if d in f.dims}, drop=True) for f in fields]
-        rows = _matrix(fields, points, data).reshape(-1, sum(point.size for point in points))
+        points = [f.isel({d: 0 for d in ROWS if d in f.dims}, drop=True) for f in fields]
+        rows = side_by_side(fields, points, data).reshape(-1, sum(point.size for point in points))
         mean, scale = _climate(rows)
         used = np.isfinite(scale)
         if not used.any():
@@ -123,17 +126,17 @@ class Pattern:
 
     def values(self, data: xr.Dataset, convert: bool = True) -> np.ndarray:
         """(time, lead, member, point): the fields on the training grid, in its units."""
-        data, points = _prepared(data), self._parts("mean")
+        data, points = prepared(data), self._parts("mean")
         units = self.parameters.attrs["pattern_units"]
         fields = [
-            _like(_variable(data, name), point, unit if convert else None)
+            as_in_training(predictor_field(data, name), point, unit if convert else None)
             for name, point, unit in zip(self.variables, points, units, strict=True)
         ]
-        return _matrix(fields, points, data)
+        return side_by_side(fields, points, data)
 
     def with_climate(self, reference: xr.Dataset) -> Pattern:
         """The same EOFs, for fields that are standardised by the climate of `reference`."""
-        reference = _prepared(reference)
+        reference = prepared(reference)
         if reference.sizes["time"] < _LEAST_CLIMATE:
             raise PostcastError(
                 f"{reference.sizes['time']} times are too few to judge the fields' own climate; "
@@ -146,7 +149,7 @@ class Pattern:
         own = self.parameters.assign(
             {**_split("mean", mean, points), **_split("scale", scale, points)}
         )
-        units = [_variable(reference, name).attrs.get("units") for name in self.variables]
+        units = [predictor_field(reference, name).attrs.get("units") for name in self.variables]
         return Pattern(own.assign_attrs(pattern_units=units))
 
     def scores(self, data: xr.Dataset, warn: bool = True) -> np.ndarray:
@@ -175,9 +178,9 @@ class Pattern:
 
     def transform(self, data: xr.Dataset) -> xr.DataArray:
         """`scores` with labels, and with `member` only if the fields have members."""
-        data = _prepared(data)
+        data = prepared(data)
         coords = {"time": data["time"], "lead": data["lead"], "component": self.explained.component}
-        scores = xr.DataArray(self.scores(data), coords, (*_ROWS, "component"), "score")
+        scores = xr.DataArray(self.scores(data), coords, (*ROWS, "component"), "score")
         if scores.sizes["member"] == 1:
             return scores.isel(member=0)
         return scores.assign_coords(member=data["member"])
@@ -192,7 +195,7 @@ class Pattern:
             field = xr.dot(scores, eof, dim="component") * factor + (0 * mean if anomaly else mean)
             fields[name] = field.assign_attrs({"units": unit} if unit else {})
         result = xr.Dataset(fields)
-        return result.rename({_SITE: "station"}) if _SITE in result.dims else result
+        return result.rename({SITE: "station"}) if SITE in result.dims else result
 
     def maps(self) -> xr.Dataset:
         """Each EOF as the anomaly of the fields at one standard deviation of its component."""
@@ -202,86 +205,6 @@ class Pattern:
         )
         unit = xr.DataArray(np.diag(size), {"mode": labels, "component": labels})
         return self.reconstruct(unit, anomaly=True).rename(mode="component")
-
-
-def _prepared(data: xr.Dataset) -> xr.Dataset:
-    """A model's hooks get stations; a user may pass fields alone, on lat and lon."""
-    if "station" in data.dims and "lead" in data.dims:
-        return data
-    data = conform(data)
-    if "lat" in data.dims and "field_lat" not in data.dims and not any(n in data for n in CORE):
-        data = data.rename(lat="field_lat", lon="field_lon")
-    return as_stations(data)
-
-
-def _chosen(data: xr.Dataset, predictors: list[str] | str | None) -> list[str]:
-    if isinstance(predictors, list):
-        return list(dict.fromkeys(predictors))
-    usable = [
-        str(name)
-        for name, v in data.data_vars.items()
-        if name not in CORE and "time" in v.dims and v.dtype.kind in "fiub"
-    ]
-    fields = [name for name in usable if "field_lat" in data[name].dims]
-    if fields and predictors is None:
-        return fields + [name for name in usable if name.startswith(LAG_PREFIX)]
-    if names := ["forecast_mean"] * has_forecast(data) + usable:
-        return names
-    raise PostcastError(
-        "the data hold nothing to predict from; add fields, forecasts or an embedding"
-    )
-
-
-def _variable(data: xr.Dataset, name: str) -> xr.DataArray:
-    if name == "observation":
-        raise PostcastError("the observation cannot predict itself; use an embedding for its past")
-    if name in ("forecast_mean", "forecast_sd"):
-        field = moments(data)[name == "forecast_sd"].drop_attrs(deep=False)
-    elif name in data.data_vars:
-        field = data[name]
-    else:
-        others = [n for n in data.data_vars if n != "observation"]
-        raise PostcastError(f"the pattern needs the variable {name!r}; {suggest(name, others)}")
-    if "time" not in field.dims or field.dtype.kind not in "fiub":
-        raise PostcastError(f"the predictor {name!r} must be numeric and vary in time")
-    if "field_lat" in field.dims and field.sizes.get("station") == 1:
-        field = field.squeeze("station")  # data without sites were given one station throughout
-    field = field.reset_coords(drop=True).rename(name)
-    return field.rename(station=_SITE) if "station" in field.dims else field
-
-
-def _like(field: xr.DataArray, point: xr.DataArray, units: str | None) -> xr.DataArray:
-    """`field` on the labels and in the units of the training data."""
-    if units and field.attrs.get("units", units) != units:
-        from postcast.datasets.units import convert
-
-        field = convert(field, units)
-    if (own := set(field.dims) - set(_ROWS)) != set(point.dims):
-        found, wanted = (", ".join(sorted(map(str, d))) or "time" for d in (own, point.dims))
-        raise PostcastError(
-            f"{field.name!r} lies on {found}, but on {wanted} in training; give it as it was then"
-        )
-    for dim in (
-        d for d in point.dims if d not in ("field_lat", "field_lon") and d in point.indexes
-    ):
-        known = point.indexes[dim].isin(field[dim].values)
-        if not (known.any() if dim == _SITE else known.all()):
-            label = f"{str(dim).removeprefix('pattern_')} {point[dim].values[~known][0]}"
-            raise PostcastError(f"{field.name!r} lacks the {label}, which the pattern needs")
-        field = field.reindex({dim: point[dim].values})
-    if "field_lat" in point.dims:
-        field = regrid(field, point["field_lat"].values, point["field_lon"].values)
-    return field
-
-
-def _matrix(fields: list[xr.DataArray], points: list[xr.DataArray], data: xr.Dataset) -> np.ndarray:
-    members = max(field.sizes.get("member", 1) for field in fields)
-    sizes = {"time": data.sizes["time"], "lead": data.sizes["lead"], "member": members}
-    blocks = [
-        field.variable.set_dims({**sizes, **point.sizes}).values.reshape(*sizes.values(), -1)
-        for field, point in zip(fields, points, strict=True)
-    ]
-    return np.concatenate(blocks, axis=-1, dtype=float)
 
 
 def _split(kind: str, values: np.ndarray, points: list[xr.DataArray]) -> dict[str, xr.DataArray]:
@@ -336,7 +259,7 @@ def _eofs(rows: np.ndarray, settings: PatternSettings, dates: int) -> tuple[np.n
     else:
         pca = PCA(svd_solver="covariance_eigh" if rows.shape[1] <= len(rows) else "full")
     share = pca.fit(rows).explained_variance_ratio_
-    count = np.count_nonzero(share > 1e-12)
+    count = int((share > 1e-12).sum())
     if isinstance(wanted, float):
         count = min(count, int(np.searchsorted(share.cumsum(), wanted, side="right")) + 1)
     elif isinstance(wanted, int):
