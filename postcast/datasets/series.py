@@ -74,7 +74,8 @@ def aggregate(data: Labelled, period: str | timedelta, coverage: float = 0.8) ->
         if values.dtype.kind not in "fiub":
             return result
         if values.name == "direction":
-            east, north = (mean(f(np.radians(values)).rename(None)) for f in (np.sin, np.cos))
+            angle = np.radians(values.values)
+            east, north = (mean(values.copy(data=f(angle)).rename(None)) for f in (np.sin, np.cos))
             return result.copy(data=np.degrees(np.arctan2(east.values, north.values)) % 360)
         series = np.moveaxis(values.values, axis := values.get_axis_num("time"), -1)
         present = np.isfinite(series)
