@@ -1,5 +1,6 @@
 """The `postcast` program: finds the commands and turns mistakes into one line."""
 
+import io
 import pkgutil
 import sys
 import warnings
@@ -58,6 +59,8 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command. Always ends in SystemExit, with status 2 for a user's mistake."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack a station's letters
+        sys.stdout.reconfigure(errors="replace")
     with warnings.catch_warnings():
         warnings.simplefilter("default", PostcastWarning)
         warnings.showwarning = _show_warning

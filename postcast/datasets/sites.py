@@ -1,9 +1,12 @@
 """Grids as stations and back, so that a method is written for one site dimension."""
 
+from contextlib import suppress
+
 import numpy as np
 import xarray as xr
 
 from postcast.datasets.layout import Labelled, site_dims
+from postcast.errors import PostcastError
 
 _STEPS = 10_000  # grid points are matched to 0.0001 degrees, about ten metres
 _ONLY_SITE = "site"
@@ -14,6 +17,24 @@ def site_labels(data: xr.Dataset) -> xr.Dataset:
     dims = set(site_dims(data))
     return xr.Dataset(
         coords={n: c.variable for n, c in data.coords.items() if c.dims and set(c.dims) <= dims}
+    )
+
+
+def labelled_like(data: xr.Dataset, sites: xr.Dataset) -> xr.Dataset:
+    """`data` with its station ids as numbers or as text, whichever `sites` has.
+
+    Files give ids as text, while a Dataset built by hand may number its stations.
+    """
+    ids, wanted = data["station"].values, sites["station"].dtype
+    if (ids.dtype.kind in "iuf") == (wanted.kind in "iuf"):
+        return data
+    with suppress(ValueError, OverflowError):
+        cast = ids.astype(wanted if wanted.kind in "iuf" else str)
+        if (cast.astype(str) == ids.astype(str)).all() and ids.dtype.kind != "f":
+            return data.assign_coords(station=data["station"].copy(data=cast).variable)
+    raise PostcastError(
+        "station ids are numbers in one of the training data and these data, and text in the "
+        "other; convert them with assign_coords"
     )
 
 

@@ -22,21 +22,24 @@ def crps_ensemble(members: np.ndarray, y: np.ndarray, fair: bool = False) -> np.
     rows = np.broadcast_to(members, (*shape, size)).reshape(-1, size)
     observed = np.broadcast_to(y, shape).reshape(-1, 1)
     scores, step = np.empty(len(rows)), max(1, _BLOCK // size)
-    ones, odd = np.ones(size), 2.0 * np.arange(size) + 1
+    ones, ranks = np.ones(size), 2.0 * np.arange(size) + 1 - size
 
     def score(starts: np.ndarray) -> None:
+        buffer = np.empty((min(step, len(rows)), size))
         for start in starts:
             part = slice(start, start + step)
-            errors = np.subtract(rows[part], observed[part], dtype=float, order="C")
+            errors = buffer[: len(scores[part])]
+            np.subtract(rows[part], observed[part], out=errors, dtype=float)
             errors.sort(axis=1)  # several times faster than torch.sort; NaN goes last
-            count = np.full(len(errors), float(size))
-            if np.isnan(errors[:, -1]).any():
-                missing = np.isnan(errors)
-                count -= missing.sum(axis=1)
-                errors[missing] = 0.0
-            pairs = np.einsum("ij,j->i", errors, odd) - count * np.einsum("ij,j->i", errors, ones)
-            distance = np.einsum("ij,j->i", np.abs(errors, out=errors), ones)
+            count, shift = np.full(len(errors), float(size)), 0.0
             with np.errstate(invalid="ignore", divide="ignore"):
+                if np.isnan(errors[:, -1]).any():
+                    missing = np.isnan(errors)
+                    count -= missing.sum(axis=1)
+                    errors[missing] = 0.0
+                    shift = (size - count) * (errors @ ones)
+                pairs = errors @ ranks + shift
+                distance = np.abs(errors, out=errors) @ ones
                 scores[part] = (distance - pairs / (count - fair)) / count
 
     starts = np.arange(0, len(rows), step)

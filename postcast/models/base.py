@@ -21,8 +21,8 @@ import torch
 import xarray as xr
 from pydantic import Field, field_validator
 
-from postcast.datasets.layout import CASE, CORE, FIELD_GRID, conform, site_dims, units_of
-from postcast.datasets.sites import as_sites, as_stations
+from postcast.datasets.layout import CORE, FIELD_GRID, conform, site_dims, units_of
+from postcast.datasets.sites import as_sites, as_stations, labelled_like
 from postcast.distributions.forecast import Forecast
 from postcast.errors import LeakWarning, PostcastError
 from postcast.files import PathLike
@@ -31,14 +31,11 @@ from postcast.models.model_file import Training, write_model
 from postcast.options import Duration, Options
 from postcast.training.as_of import NO_DELAY, latest_known
 from postcast.training.chunked import Work, along_sites, gather_blocks, is_lazy, map_blocks
+from postcast.training.coverage import observed_period, sample_sites
 from postcast.training.embedding import with_embedding
 
 if TYPE_CHECKING:
     from pgmpy.models import DiscreteBayesianNetwork
-
-# The fit over all sites that a site falls back on reads about this many cases for each lead.
-_NETWORK_CASES = 20_000
-_NETWORK_SITES = 50
 
 
 class Settings(Options):
@@ -165,12 +162,8 @@ class Model(ABC):
         if "observation" not in data:
             raise PostcastError("the data hold no 'observation'; a model cannot be fitted without")
         stations = self._as_stations(data)
-        by_date, by_site = _count_observations(stations)
-        if not by_site.any():
-            raise PostcastError("every observation is missing; check the period and the stations")
-        valid = (data["time"].values[:, None] + data["lead"].values)[by_date > 0]
-        training = Training.of(data, (valid.min(), valid.max()))
-        network = self._fit_network(_sample(stations, by_site)) if self.sitewise else xr.Dataset()
+        training = Training.of(data, observed_period(stations))
+        network = self._fit_network(sample_sites(stations)) if self.sitewise else xr.Dataset()
         parameters = _gather(partial(self._fit, network=network), stations)
         if shared := {n: v for n, v in network.variables.items() if n not in parameters.variables}:
             parameters = parameters.assign(shared).set_coords(list(network.coords))
@@ -244,12 +237,7 @@ class Model(ABC):
             if not site_dims(data):
                 data = data.assign_coords(training.sites.coords)
         if trained_on == ("station",) and site_dims(data) == trained_on:
-            kinds = {s["station"].dtype.kind in "iuf" for s in (data, training.sites)}
-            if len(kinds) > 1:
-                raise PostcastError(
-                    "station labels are numbers in one of the training data and these data, and "
-                    "text in the other; convert them with assign_coords"
-                )
+            data = labelled_like(data, training.sites)
         return with_embedding(data, self.settings.delay)
 
     def _warn_of_leak(self, issued: xr.DataArray, data: xr.Dataset) -> None:
@@ -270,30 +258,3 @@ class Model(ABC):
 
 def _gather(work: Work, stations: xr.Dataset) -> xr.Dataset:
     return gather_blocks(work, stations) if is_lazy(stations) else work(stations)
-
-
-def _count_observations(data: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
-    """How many there are for each (time, lead), and for each station."""
-    observation = data["observation"].variable.set_dims({dim: data.sizes[dim] for dim in CASE})
-    values, counts = observation.data, []
-    if observation.chunks:
-        import dask
-
-        return dask.compute(np.isfinite(values).sum(axis=2), np.isfinite(values).sum(axis=(0, 1)))
-    step = max(1, 2**20 // values[0].size)  # times at once, to need no mask the size of the data
-    by_site = np.zeros(values.shape[2], int)
-    for start in range(0, len(values), step):
-        observed = np.isfinite(values[start : start + step]).view(np.uint8)
-        counts.append(observed.sum(axis=2, dtype=np.uint32))
-        by_site += observed.sum(axis=(0, 1), dtype=np.uint32)
-    return np.concatenate(counts), by_site
-
-
-def _sample(data: xr.Dataset, cases: np.ndarray) -> xr.Dataset:
-    """All sites, or of a large network enough of them, evenly spaced in the order of labels."""
-    if data.sizes["station"] > _NETWORK_SITES:
-        order = np.argsort(data["station"].values, kind="stable")
-        order = order[cases[order] > 0]
-        surplus = cases.sum() // (_NETWORK_CASES * data.sizes["lead"])
-        data = data.isel(station=order[:: max(1, min(surplus, len(order) // _NETWORK_SITES))])
-    return data.compute() if is_lazy(data) else data

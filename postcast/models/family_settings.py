@@ -33,16 +33,19 @@ class FamilySettings(Settings):
         limits = {name: far if at is None else at / unit for name, (at, far) in given.items()}
         return {name: limits[name] for name in FAMILIES[self.family].bounds}
 
-    def check_possible(self, observations: np.ndarray) -> None:
-        """Refuse observations that have no likelihood under the family."""
+    def check_possible(self, observations: np.ndarray, root: bool = False) -> None:
+        """Refuse observations, or their square roots, that have no likelihood under the family."""
         bounds = self.bounds()
+        if root:
+            bounds = {name: math.copysign(abs(at) ** 0.5, at) for name, at in bounds.items()}
         outside = (observations < bounds.get("lower", -math.inf)) | (
             observations > bounds.get("upper", math.inf)
         )
         if self.family == "log-normal":
             outside = observations <= 0
         if outside.any():
+            value = observations[outside][0] ** (2 if root else 1)
             raise PostcastError(
-                f"an observation is {observations[outside][0]:g}, which is impossible under "
+                f"an observation is {value:g}, which is impossible under "
                 f"{self.family}; change the family or its bounds, or mark that value as missing"
             )

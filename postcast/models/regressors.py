@@ -16,7 +16,7 @@ from postcast.datasets.layout import (
     predictor_names,
 )
 from postcast.errors import PostcastError
-from postcast.training.as_of import latest_known, observed_series
+from postcast.training.as_of import known_count, latest_known, observed_series
 
 MEAN, SD, LATEST = "forecast_mean", "forecast_sd", "latest_observation"
 BIAS, TRANSIENT = CONSTANTS = ("bias", "transient")  #: regressors that are always one
@@ -98,21 +98,21 @@ def gather(
     for row, name in zip(regressors, names, strict=True):
         if name == LATEST:
             assert past is not None
-            row[:] = _latest_observation(cases, past, delay) - mean
+            row[:] = latest_observation(cases, past, delay) - mean
         elif name not in CONSTANTS:
             row[:] = cases[_KEPT + name].values
     observed = cases["observation"].values if "observation" in cases else mean * np.nan
     return Inputs(mean, cases[_KEPT + SD].values ** 2, regressors, observed)
 
 
-def _latest_observation(cases: xr.Dataset, past: xr.Dataset, delay: timedelta) -> np.ndarray:
+def latest_observation(cases: xr.Dataset, past: xr.Dataset, delay: timedelta) -> np.ndarray:
     """The newest observation known at each issue time, or NaN if it is stale."""
     valid, series = observed_series(past[["observation"]].sel(station=cases["station"].values))
     rows = np.where(np.isfinite(series), np.arange(len(valid))[:, None], 0)
     newest = np.maximum.accumulate(rows, axis=0)
     issue, lead = cases["time"].values[:, None], cases["lead"].values
     known = latest_known(issue, lead, delay)
-    count = np.searchsorted(valid, known, side="right")
+    count = known_count(valid, issue, lead, delay)
     row, oldest = newest[count - 1], known - STALE
     usable = (count > 0)[..., None] & (valid[row] >= oldest[..., None])
     return np.where(usable, series[row, np.arange(series.shape[1])], np.nan)

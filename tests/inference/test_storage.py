@@ -64,6 +64,16 @@ def test_a_save_that_fails_leaves_the_old_file_and_no_other(saved, monkeypatch):
     assert list(saved.parent.iterdir()) == [saved]
 
 
+def test_station_ids_from_a_file_match_the_numbers_of_training():
+    model, test = (
+        pc.EMOS().fit(DATA.isel(time=slice(100)).assign_coords(station=[1, 2, 3, 10])),
+        DATA.isel(time=[110]),
+    )
+    assert (model.predict(test.assign_coords(station=["1", "2", "3", "10"])).status == 0).all()
+    with pytest.raises(pc.PostcastError, match="station ids are numbers"):
+        model.predict(test.assign_coords(station=["01", "02", "03", "10"]))
+
+
 def test_forecasts_in_other_units_are_converted_to_those_of_training(saved):
     test = DATA.isel(time=slice(105, None))[["forecast"]]
     kelvin = test.assign(forecast=(test.forecast + 273.15).assign_attrs(units="K"))

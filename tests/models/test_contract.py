@@ -16,6 +16,7 @@ VARIANTS = {name: (name, {}) for name in METHODS} | {
     "emos-days": ("emos", {"window": "30d"}),
     "emos-dates": ("emos", {"window": 20, "pooled": True}),
     "emos-recent": ("emos", {"recent_errors": [1, 5], "harmonics": 1}),
+    "emos-latest": ("emos", {"predictors": ["latest_observation"], "window": 20}),
     "emos-clusters": ("emos", {"clusters": 2}),
     "emos-rain": ("emos", {"family": "censored-logistic", "transform": "sqrt"}),
 }

@@ -205,6 +205,16 @@ def test_recent_errors_follow_a_bias_that_drifts():
     assert adaptive < 0.5 * plain
 
 
+def test_the_latest_observation_enters_as_its_departure_from_the_forecast():
+    data = cases.ensemble(days=200, leads=(24,))
+    mean, y = data.forecast.mean("member"), data.observation.values
+    noise = np.random.default_rng(2).normal(0, 0.1, y.shape)
+    for day in range(1, 200):
+        y[day] = mean[day] + 0.4 * (y[day - 1] - mean[day]) + noise[day]
+    found = pc.EMOS(predictors="latest_observation").fit(data).coefficients
+    np.testing.assert_allclose(found.b_latest_observation, 0.4, atol=0.02)
+
+
 def test_clusters_and_station_biases_separate_warm_from_cold_stations():
     data = cases.ensemble(days=40, stations=30, leads=(24,))
     warm = np.arange(30) % 2

@@ -6,7 +6,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from postcast.errors import PostcastError
 from postcast.models.emos.inputs import Design
 from postcast.models.emos.solver import solve
 
@@ -94,7 +93,7 @@ def _solve_into(
 ) -> None:
     settings, equations = design.settings, design.equations
     if settings.loss == "log":
-        _check_support(design, rows[0][usable])
+        settings.check_possible(rows[0][usable], root=equations.squared)
     used = None
     if not usable.all():
         for row in rows:
@@ -135,17 +134,3 @@ def station_bias(error: Tensor, used: Tensor, site: Tensor, sites: int) -> tuple
     k = torch.where((between > 0) & (seen > 1), within / between, torch.inf).clamp(min=1e-3)
     without_own = (sums.gather(1, site) - error) / ((count.gather(1, site) - 1).clamp(min=0) + k)
     return sums / (count + k), without_own * used
-
-
-def _check_support(design: Design, y: np.ndarray) -> None:
-    """The log score of an observation that the family cannot produce is infinite."""
-    equations = design.equations
-    bounds = equations.bounds
-    outside = (y < bounds.get("lower", -np.inf)) | (y > bounds.get("upper", np.inf))
-    if equations.family == "log-normal":
-        outside = y <= 0
-    if outside.any():
-        raise PostcastError(
-            f"an observation of {y[outside][0]:g} is impossible under {equations.family}; use "
-            "loss: crps, another family, or other bounds"
-        )

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from postcast.datasets.layout import case_array, moments, predictor, predictor_names
+from postcast.datasets.layout import case_array, moments, predictor
 from postcast.errors import PostcastError, suggest
 from postcast.models.emos.family import FAMILIES
 from postcast.models.emos.module import Equations
 from postcast.models.emos.settings import EMOSSettings
+from postcast.models.regressors import LATEST, latest_observation, resolve
 from postcast.training.as_of import known_count
 
 STATION_BIAS = "station_bias"
@@ -30,12 +31,12 @@ class Design:
 
     @classmethod
     def learn(cls, settings: EMOSSettings, data: xr.Dataset) -> Self:
-        names = predictor_names(data) if settings.predictors == "all" else settings.predictors
+        names = [name for name in resolve([], settings.predictors, data) if name != LATEST]
         floor = 0.0
         if settings.spread_link == "log":
             spread = np.asarray(_moments(data, settings)[1])
             floor = 0.01 * float(np.median(spread[spread > 0])) if (spread > 0).any() else 1.0
-        return cls(settings, _groups(settings, data), list(dict.fromkeys(names)), floor)
+        return cls(settings, _groups(settings, data), names, floor)
 
     def stored(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in ("groups", "predictors", "spread_floor")}
@@ -45,7 +46,6 @@ class Design:
         settings = self.settings
         seasons = [f"{f}{n}" for n in range(1, settings.harmonics + 1) for f in ("sin", "cos")]
         seasons = [f"annual_{name}" for name in seasons]
-        errors = [f"error{count}" for count in settings.recent_errors]
         bounds = {name: getattr(settings, name) for name in FAMILIES[settings.family].bounds}
         if settings.transform:
             bounds = {name: bound and bound**0.5 for name, bound in bounds.items()}
@@ -53,7 +53,12 @@ class Design:
             settings.family,
             settings.spread_link == "log",
             tuple(self.groups) or ("",),
-            (*self.predictors, *seasons, *errors, *[STATION_BIAS] * settings.station_bias),
+            (
+                *self.predictors,
+                *seasons,
+                *settings.feedback,
+                *[STATION_BIAS] * settings.station_bias,
+            ),
             (*settings.spread_predictors, *seasons),
             squared=settings.transform is not None,
             **bounds,
@@ -77,7 +82,7 @@ class Design:
     def inputs(self, data: xr.Dataset) -> list[np.ndarray]:
         """The xᵢ, S and hⱼ on (time, lead, station), without the station bias.
 
-        Recent errors are taken from the observations in `data`, as they become known.
+        Recent errors and the latest observation are taken from `data`, as they become known.
         """
         settings = self.settings
         mean, spread = (case_array(part, data) for part in _moments(data, settings))
@@ -89,6 +94,10 @@ class Design:
             for names in (self.predictors, settings.spread_predictors)
         )
         errors = self._recent_errors(data, mean) if settings.recent_errors else []
+        if LATEST in settings.predictors:
+            latest = latest_observation(data, data, settings.delay)
+            departure = (np.sqrt(latest) if settings.transform else latest) - mean
+            errors.append(np.where(np.isnan(latest), 0.0, departure))
         means = self._group_means(data, mean) if self.groups else [mean]
         return [*means, *extra, *seasons, *errors, spread, *for_spread, *seasons]
 

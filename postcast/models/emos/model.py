@@ -25,6 +25,8 @@ from postcast.models.emos.inputs import Design
 from postcast.models.emos.module import EMOSModule
 from postcast.models.emos.portable import portable
 from postcast.models.emos.settings import EMOSSettings
+from postcast.models.history import merge_history
+from postcast.models.regressors import LATEST, look_back
 from postcast.training.windows import CaseList, still_needed
 
 _FIT = ("lead", "station")
@@ -42,7 +44,7 @@ class EMOS(Model):
 
     @property
     def adaptive(self) -> bool:
-        return self.settings.window is not None or bool(self.settings.recent_errors)
+        return self.settings.window is not None or bool(self.settings.feedback)
 
     @property
     def sitewise(self) -> bool:
@@ -106,6 +108,10 @@ class EMOS(Model):
         span = past["lead"].values.max() + np.timedelta64(days + settings.delay)
         count = dates + max(settings.recent_errors, default=0)
         keep = still_needed(usable, past["time"].values, span, count)
+        if LATEST in settings.predictors:  # and the cases that hold their latest observations
+            times = past["time"].values
+            following = times[keep][np.searchsorted(times[keep], times)]
+            keep = following - times <= look_back(past, settings.delay)
         names = dict.fromkeys([*CORE, *design.predictors, *settings.spread_predictors])
         return past[[name for name in names if name in past]].isel(time=keep)
 
@@ -156,12 +162,14 @@ class EMOS(Model):
 
     def _known_inputs(self, data: xr.Dataset, past: xr.Dataset) -> list[np.ndarray]:
         design = self._design()
-        inputs = design.inputs(data.assign(observation=np.nan))
-        if count := len(self.settings.recent_errors):
+        inputs = design.inputs(merge_history(None, data))
+        if count := len(self.settings.feedback):
             stop = design.equations.mean_terms - self.settings.station_bias
-            own = past.sel(lead=data["lead"].values, station=data["station"].values)
-            rows = own.indexes["time"].get_indexer(data.indexes["time"])
-            inputs[stop - count : stop] = [x[rows] for x in design.inputs(own)[stop - count : stop]]
+            own = past.sel(station=data["station"].values)
+            cases = np.ix_(*(own.indexes[d].get_indexer(data.indexes[d]) for d in CASE[:2]))
+            inputs[stop - count : stop] = [
+                x[cases] for x in design.inputs(own)[stop - count : stop]
+            ]
         return inputs
 
     def _roll(
@@ -173,23 +181,23 @@ class EMOS(Model):
         """
         design, settings = self._design(), self.settings
         assert settings.window is not None
-        past = past.sel(lead=data["lead"].values)
         if self.sitewise:
             past = past.sel(station=data["station"].values)
             groups = np.arange(past.sizes["station"])
         else:
-            groups = self._in_force(past["lead"].values, past["station"].values)["cluster"].values
+            groups = self._in_force(data["lead"].values, past["station"].values)["cluster"].values
         place = past.indexes["station"].get_indexer(data.indexes["station"])
         arrays = [design.observations(past), *design.inputs(past)]
         usable, issue = usable_cases(arrays), data["time"].values
         coefficients = np.repeat(state["coefficients"].values[None], len(issue), axis=0)
         bias = np.zeros(status.shape) + np.asarray(state.get("bias", 0.0))
         for i, lead in enumerate(data["lead"].values):
-            cases = CaseList.of(usable[:, i], groups)
+            at = past.indexes["lead"].get_loc(lead)
+            cases = CaseList.of(usable[:, at], groups)
             start, stop = cases.windows(
                 settings.window, past["time"].values, issue, lead, settings.delay
             )
-            listed = [array[cases.time, i, cases.site] for array in arrays]
+            listed = [array[cases.time, at, cases.site] for array in arrays]
             fits = fit_slices(design, listed, cases.site, len(groups), start.ravel(), stop.ravel())
             problem = groups[place] * len(issue) + np.arange(len(issue))[:, None]
             fitted = (groups[place] >= 0) & np.isfinite(fits.coefficients[problem, 0])
@@ -253,7 +261,7 @@ class EMOS(Model):
         return table
 
     def portable(self) -> Portable | None:
-        if self.settings.recent_errors:
+        if self.settings.feedback:
             return None  # these inputs come from observations, not from the forecast
         return portable(self._design(), self._current(), self.parameters.attrs["members"])
 

@@ -10,7 +10,7 @@ from postcast.models.emos.derivatives import Cases, Score
 from postcast.models.emos.module import Equations
 
 _CACHE_BYTES = 2**18  # of each array in a block, for each thread; some twenty are alive at once
-_FEW = 6  # up to this many coefficients, plain products beat a batched matrix product
+_FEW = 9  # up to this many coefficients, plain products match a batched matrix product
 
 
 @dataclass(frozen=True)
@@ -113,11 +113,11 @@ class MeanScore:
     ) -> Tensor:
         acts, c = self.acts, self.equations.mean_terms + 1
         sums = value.new_empty(1 + len(columns) + len(self.pairs), len(value))
-        out, ones, scratch = iter(sums), value.new_ones(value.shape[1]), torch.empty_like(value)
+        out, scratch = iter(sums), torch.empty_like(value)
 
         def add(term: Tensor, column: Tensor | None) -> None:
             product = term if column is None else torch.mul(term, column, out=scratch)
-            torch.mv(product, ones, out=next(out))
+            torch.sum(product, dim=1, out=next(out))
 
         add(value, None)
         for act, column in zip(acts, columns, strict=True):

@@ -5,25 +5,21 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from postcast.errors import suggest
-from postcast.models.base import Settings
-from postcast.models.emos.family import FAMILIES
+from postcast.models.family_settings import FamilySettings
+from postcast.models.regressors import LATEST, Predictors
 from postcast.training.windows import Window
 
 Count = Annotated[int, Field(ge=1)]
 
 
-class EMOSSettings(Settings):
-    family: str = "normal"
+class EMOSSettings(FamilySettings):
     loss: Literal["crps", "log"] = "crps"
-    lower: float | None = 0.0  #: bounds of the truncated and censored families
-    upper: float | None = None
     transform: Literal["sqrt"] | None = None
     spread_link: Literal["variance", "log"] = "variance"
     #: `each` member has a coefficient, or each named group of members (patterns) and the rest.
     groups: Literal["each"] | dict[str, list[str]] | None = None
-    predictors: Literal["all"] | list[str] = []
-    spread_predictors: list[str] = []
+    predictors: Predictors = []
+    spread_predictors: Predictors = []
     harmonics: Annotated[int, Field(ge=0, le=12)] = 0
     recent_errors: list[Count] = []  #: each adds the mean of that many latest known errors
     window: Window | None = None
@@ -33,17 +29,16 @@ class EMOSSettings(Settings):
     min_cases: Count | None = None  #: by default twice the coefficients, and at least 10
     iterations: Count = 100
 
-    @field_validator("family")
-    @classmethod
-    def _known_family(cls, family: str) -> str:
-        if family not in FAMILIES:
-            raise ValueError(f"unknown family {family!r}; {suggest(family, FAMILIES)}")
-        return family
+    @property
+    def feedback(self) -> list[str]:
+        """The predictors that are made from earlier observations."""
+        errors = [f"error{count}" for count in self.recent_errors]
+        return errors + [LATEST] * (LATEST in self.predictors)
 
-    @field_validator("predictors", "spread_predictors", "recent_errors", mode="before")
+    @field_validator("recent_errors", mode="before")
     @classmethod
     def _one_or_several(cls, value: object) -> object:
-        return [value] if isinstance(value, str | int) and value != "all" else value
+        return [value] if isinstance(value, int) else value
 
     @field_validator("groups", mode="before")
     @classmethod
@@ -69,12 +64,6 @@ class EMOSSettings(Settings):
                 f"a window of {self.window} dates is under min_cases; lengthen it, lower "
                 "min_cases, or add pooled: true"
             )
-        bounds = FAMILIES[self.family].bounds
-        for name, default in (("lower", 0.0), ("upper", None)):
-            if getattr(self, name) != default and name not in bounds:
-                raise ValueError(f"{self.family} has no {name} bound; use a censored family")
-        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
-            raise ValueError("lower must lie below upper")
         if self.transform and min(self.lower or 0, self.upper or 0) < 0:
             raise ValueError("the square-root transform needs bounds of zero or more")
         return self

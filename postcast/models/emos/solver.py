@@ -76,11 +76,11 @@ def _standardise(
     y: Tensor, inputs: list[Tensor], used: Tensor | None, equations: Equations
 ) -> tuple[Batch, Scaling, Tensor]:
     """Problems of order one, and for each a starting point."""
-    k, ones = equations.mean_terms, y.new_ones(y.shape[1])
-    count = y.new_full((len(y),), y.shape[1]) if used is None else used @ ones
+    k = equations.mean_terms
+    count = y.new_full((len(y),), y.shape[1]) if used is None else used.sum(1)
 
     def mean(values: Tensor) -> Tensor:
-        return values @ ones / count
+        return values.sum(1) / count
 
     def centre(values: Tensor) -> Tensor:
         middle = mean(values)
