@@ -1,0 +1,1 @@
+"""The forecast archive: one SQLite file. Reading it imports no torch."""
