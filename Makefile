@@ -19,6 +19,9 @@ lint: .venv/installed-dev
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ONLY)
 
+configs: .venv/installed-dev
+	.ci/configs
+
 install-check: .venv/installed-dev
 	.ci/install-check
 

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from scipy.optimize import minimize
 from scipy.special import expit, log_expit, ndtr
+from threadpoolctl import threadpool_limits
 
 import postcast as pc
 from benchmarks.measure import DATA, Row, peak_mb, seconds
@@ -168,6 +169,7 @@ def rolling() -> Row:
 
 
 def run() -> Iterator[Row]:
+    threadpool_limits(1, "blas")  # threads only slow SciPy down on such small problems
     for family, score in {
         "normal": normal,
         "censored-normal": censored_normal,

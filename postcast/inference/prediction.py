@@ -125,6 +125,11 @@ def _members(
     model: Model, forecast: Forecast, data: xr.Dataset, request: Request, lazy: bool
 ) -> xr.DataArray:
     sampling, seed, size = request.sampling, request.seed, request.size or _SIZE
+    as_they_are = request.order is None and request.size is None and sampling == "quantile"
+    if model.coherent and as_they_are and "weights" not in forecast.parameters:
+        own = forecast.parameters["members"]
+        units = {"units": forecast.units} if forecast.units else {}
+        return own.assign_coords(member=np.arange(own.sizes["member"])).assign_attrs(units)
     if request.history is not None:
         data = read_cases(model, request.history, lazy)
     has_members = "forecast" in data and data.sizes["member"] > 1

@@ -79,6 +79,8 @@ class Model(ABC):
     settings_class: ClassVar[type[Settings]] = Settings
     #: Whether data without sites are forecast at the training sites, as when downscaling.
     keeps_sites: ClassVar[bool] = False
+    #: Whether each member of its forecasts is already a scenario over all sites.
+    coherent: ClassVar[bool] = False
 
     def __init__(self, **options: Any) -> None:
         self.settings = self.settings_class.parse(options, self.method)

@@ -180,3 +180,11 @@ def test_a_mistake_gets_one_line(cli, fit, options, message):
     run = cli("predict", "model.nc", "new.csv", "--out", "o.csv", *options)
     assert (run.status, run.err.count("\n")) == (2, 1)
     assert message in run.err
+
+
+def test_each_member_of_an_analog_forecast_is_one_past_day_at_all_stations(tmp_path):
+    DATA.isel(time=[-1]).to_netcdf(tmp_path / "new.nc")
+    model = pc.Analogs(neighbours=5).fit(DATA.isel(time=slice(60)))
+    members = predict_file(model, tmp_path / "new.nc", Request(members=True)).forecast
+    scenarios = members.isel(time=0, lead=0).transpose("member", "station").values
+    assert (scenarios[:, None] == DATA.observation.values[:60, 0]).all(-1).any(-1).all()

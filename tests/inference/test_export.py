@@ -68,3 +68,15 @@ def test_an_export_never_replaces_its_model(cli, tmp_path):
     pc.EMOS().fit(TRAIN).save(path)
     assert cli("export", path, "--format", "csv", "--out", path).status == 2
     assert pc.load(path).method == "emos"
+
+
+@pytest.mark.parametrize("method", ["drn", "mlp", "rbf", "regression", "directional-qq"])
+def test_onnx_of_the_other_models_gives_what_predict_gives(method, tmp_path):
+    model, test = pc.create(method).fit(TRAIN), DATA.isel(time=slice(98, None))
+    export(model, "onnx", tmp_path / "model.onnx")
+    session = onnxruntime.InferenceSession(tmp_path / "model.onnx")
+    given = {name: x.numpy() for name, x in model.portable().inputs(model.prepare(test)).items()}
+    expected = model.predict(test).parameters
+    for output, values in zip(session.get_outputs(), session.run(None, given), strict=True):
+        name = "members" if output.name == "calibrated" else output.name
+        np.testing.assert_allclose(values.ravel(), expected[name].values.ravel(), atol=1e-5)

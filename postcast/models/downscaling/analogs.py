@@ -31,6 +31,7 @@ class Analogs(PatternModel):
     method = "analogs"
     settings_class = AnalogsSettings
     settings: AnalogsSettings
+    coherent = True
 
     def _learn(self, cases: Cases, shared: xr.Dataset) -> xr.Dataset:
         return xr.Dataset(
