@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from postcast.errors import PostcastError, suggest
+from postcast.errors import PostcastError, blaming, suggest
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -72,8 +71,12 @@ def read_series(
     except PostcastError as error:
         # The reader speaks of an experiment file's keys, which are flags here.
         message = str(error).replace("`value`", "--variable")
-        raise PostcastError(message + " (--key NAME=VALUE sets a key)" * ("`" in message)) from None
-    with naming(file):
+        if f"no column {variable!r}" in message:
+            message += " (if each column is a station, add --key format=wide)"
+        elif "`" in message:
+            message += " (--key NAME=VALUE sets a key)"
+        raise PostcastError(message) from None
+    with blaming(file):
         if stations:
             series = as_series(series)
             names, wanted = station_names(series), list(dict.fromkeys(words(stations)))
@@ -95,15 +98,6 @@ def _during(series: xr.DataArray, period: str) -> xr.DataArray:
     if not chosen.sizes["time"]:
         raise PostcastError(f"no date lies in --period {period}; widen it")
     return chosen
-
-
-@contextmanager
-def naming(file: object) -> Iterator[None]:
-    """Put the file's name before a mistake that was found in its contents."""
-    try:
-        yield
-    except PostcastError as error:
-        raise PostcastError(f"{file}: {error}") from None
 
 
 def words(text: str | None) -> list[str]:

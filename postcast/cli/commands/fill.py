@@ -16,7 +16,7 @@ from postcast.cli.series import (
     StationsFlag,
     VariableFlag,
 )
-from postcast.errors import PostcastError
+from postcast.errors import PostcastError, blaming
 
 
 def register(app: typer.Typer) -> None:
@@ -66,7 +66,7 @@ def fill(
     }
     gap_filling.FillOptions.parse(options, "fill")
     given = shared.read_series(file, variable, key, stations, period)
-    with shared.naming(file):
+    with blaming(file):
         series = as_series(given)
         usable = usable_stations(series, max_missing, warn=out is None)
         scored = None if check is None else check_filling(series[:, usable], check, **options)

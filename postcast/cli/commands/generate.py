@@ -18,7 +18,7 @@ from postcast.cli.series import (
     StationsFlag,
     VariableFlag,
 )
-from postcast.errors import PostcastError
+from postcast.errors import PostcastError, blaming
 
 
 def register(app: typer.Typer) -> None:
@@ -93,7 +93,7 @@ def generate(
         **shared.bin_options(bins),
     )
     series = shared.read_series(file, variable, key, stations, period)
-    with shared.naming(file):
+    with blaming(file):
         names = station_names(generator.fit(series).record)
         if follow:
             given = generator.record.isel(station=[names.index(n) for n in generator.options.given])

@@ -19,7 +19,7 @@ from postcast.cli.series import (
     StationsFlag,
     VariableFlag,
 )
-from postcast.errors import PostcastError
+from postcast.errors import PostcastError, blaming
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -103,7 +103,7 @@ def learn(
     NetworkOptions.parse(options, "network learn")
     binning = shared.bin_options(bins)
     series = shared.read_series(file, variable, key, stations, period)
-    with shared.naming(file):
+    with blaming(file):
         names = station_names(as_series(series))
         options |= {"required": _edges(require, names), "forbidden": _edges(forbid, names)}
         fitted = StationNetwork.learn(
@@ -195,7 +195,7 @@ def query(
         variable = variable or (None if learned_from == "observation" else learned_from)
         given = shared.read_series(days, variable, key, period=period)
     targets = [n for t in target or () for n in ([t] if t in fitted.names else shared.words(t))]
-    with shared.naming(days or model):
+    with blaming(str(days or model)):
         answer = fitted.query(given, targets, memory, seed or 0)
     if out:
         shared.write_result(answer, out)
