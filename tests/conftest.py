@@ -49,3 +49,8 @@ def cli(capsys):
         return Run(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Packed bytes hold the time, and parallel runs must agree on the names of the tests."""
+    return argname if isinstance(val, bytes) else None
