@@ -26,7 +26,7 @@ def latest_known(issue: Any, lead: Any, delay: timedelta = NO_DELAY) -> Any:
 
 
 def known_count(
-    valid: np.ndarray, issue: np.ndarray, lead: np.timedelta64, delay: timedelta = NO_DELAY
+    valid: np.ndarray, issue: np.ndarray, lead: Any, delay: timedelta = NO_DELAY
 ) -> np.ndarray:
     """For each issue time, how many of the ascending `valid` times are known by then."""
     return np.searchsorted(valid, latest_known(issue, lead, delay), side="right")

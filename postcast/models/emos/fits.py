@@ -1,4 +1,4 @@
-"""Cutting the cases into training sets (by site, group or window) and solving them in chunks."""
+"""Packing training sets into batches of bounded size, and solving them."""
 
 from dataclasses import dataclass
 

@@ -13,21 +13,15 @@ from postcast.distributions.forecast import Forecast, Status
 from postcast.errors import PostcastError
 from postcast.models.base import Model, Portable
 from postcast.models.emos.clusters import cluster_stations
-from postcast.models.emos.fits import (
-    CHUNK,
-    Fits,
-    fit_columns,
-    fit_slices,
-    problems_at_a_time,
-    usable_cases,
-)
+from postcast.models.emos.fits import CHUNK, Fits, usable_cases
+from postcast.models.emos.grouping import fit_groups, fit_sites, fit_windows, for_each_site
 from postcast.models.emos.inputs import Design
 from postcast.models.emos.module import EMOSModule
 from postcast.models.emos.portable import portable
 from postcast.models.emos.settings import EMOSSettings
 from postcast.models.history import merge_history
 from postcast.models.regressors import LATEST, look_back
-from postcast.training.windows import CaseList, still_needed
+from postcast.training.windows import still_needed
 
 _FIT = ("lead", "station")
 
@@ -57,7 +51,7 @@ class EMOS(Model):
 
     def _fit_network(self, sample: xr.Dataset) -> xr.Dataset:
         design = Design.learn(self.settings, sample)
-        fits = _fit_groups(design, sample, np.zeros(sample.sizes["station"], int))
+        fits = fit_groups(design, sample, np.zeros(sample.sizes["station"], int))
         members = [str(m) for m in sample["member"].values] if "forecast" in sample else []
         variables = {
             "network_coefficients": (("lead", "coefficient"), fits.coefficients[:, 0]),
@@ -73,7 +67,7 @@ class EMOS(Model):
         extra = {}
         if self.sitewise:
             design = self._design(network)
-            fits = _fit_sites(design, data)
+            fits = fit_sites(design, data)
         else:
             network = self._fit_network(data)
             design = self._design(network)
@@ -81,12 +75,15 @@ class EMOS(Model):
             if self.settings.clusters:
                 arrays = design.observations(data), design.inputs(data)[0], data["station"].values
                 groups = cluster_stations(*arrays, self.settings.clusters, self.settings.seed)
-                fits = _fit_groups(design, data, groups)
+                fits = fit_groups(design, data, groups)
             else:
-                shared = (network[f"network_{n}"] for n in ("coefficients", "cases", "converged"))
-                bias = network.get("network_bias", np.empty(0))
-                fits = Fits(*(part.values[:, None] for part in shared), np.asarray(bias))
-            fits = _for_each_site(fits, groups)
+                fits = Fits(
+                    network["network_coefficients"].values[:, None],
+                    network["network_cases"].values[:, None],
+                    network["network_converged"].values[:, None],
+                    np.asarray(network.get("network_bias", 0.0)),
+                )
+            fits = for_each_site(fits, groups)
             extra = {"cluster": ("station", groups), **network.data_vars.variables}
             if self.settings.station_bias:
                 extra["bias"] = (_FIT, fits.bias)
@@ -144,7 +141,7 @@ class EMOS(Model):
         for start in range(0, shape[2], step):
             part = slice(start, start + step)
             block, own = data.isel(station=part), state.isel(station=part)
-            coefficients, bias = own["coefficients"].values, own.get("bias")
+            coefficients, bias = own["coefficients"].values, np.asarray(own.get("bias", 0.0))
             if past is None:
                 inputs = design.inputs(block)
             else:
@@ -152,7 +149,7 @@ class EMOS(Model):
                 if self.settings.window is not None:
                     coefficients, bias = self._roll(block, past, own, status[..., part])
             if self.settings.station_bias:
-                inputs.insert(equations.mean_terms - 1, np.asarray(bias))
+                inputs.insert(equations.mean_terms - 1, bias)
             arrays = (torch.tensor(a, device=self.settings.device) for a in (coefficients, *inputs))
             for name, values in equations.parameters(*arrays).items():
                 results[name][..., part] = values.cpu().numpy()
@@ -175,39 +172,12 @@ class EMOS(Model):
     def _roll(
         self, data: xr.Dataset, past: xr.Dataset, state: xr.Dataset, status: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Coefficients and station biases for every case, each from its own window.
-
-        Where a window is too short, those of `state` stay. `status` is filled in.
-        """
-        design, settings = self._design(), self.settings
-        assert settings.window is not None
         if self.sitewise:
             past = past.sel(station=data["station"].values)
             groups = np.arange(past.sizes["station"])
         else:
             groups = self._in_force(data["lead"].values, past["station"].values)["cluster"].values
-        place = past.indexes["station"].get_indexer(data.indexes["station"])
-        arrays = [design.observations(past), *design.inputs(past)]
-        usable, issue = usable_cases(arrays), data["time"].values
-        coefficients = np.repeat(state["coefficients"].values[None], len(issue), axis=0)
-        bias = np.zeros(status.shape) + np.asarray(state.get("bias", 0.0))
-        for i, lead in enumerate(data["lead"].values):
-            at = past.indexes["lead"].get_loc(lead)
-            cases = CaseList.of(usable[:, at], groups)
-            start, stop = cases.windows(
-                settings.window, past["time"].values, issue, lead, settings.delay
-            )
-            listed = [array[cases.time, at, cases.site] for array in arrays]
-            fits = fit_slices(design, listed, cases.site, len(groups), start.ravel(), stop.ravel())
-            problem = groups[place] * len(issue) + np.arange(len(issue))[:, None]
-            fitted = (groups[place] >= 0) & np.isfinite(fits.coefficients[problem, 0])
-            coefficients[:, i][fitted] = fits.coefficients[problem[fitted]]
-            if settings.station_bias:
-                bias[:, i][fitted] = fits.bias[problem, place][fitted]
-            otherwise = np.where(status[:, i] == Status.OK, Status.SHORT_WINDOW, status[:, i])
-            outcome = np.where(fits.converged[problem], Status.OK, Status.NOT_CONVERGED)
-            status[:, i] = np.where(fitted, outcome, otherwise)
-        return coefficients, bias
+        return fit_windows(self._design(), data, past, groups, state, status)
 
     def _current(self) -> xr.Dataset:
         """What the next forecast would use: for a rolling model, its latest window."""
@@ -279,49 +249,3 @@ class EMOS(Model):
             for flag, reason in reasons.items()
             if (count := int((status == flag).sum()))
         ]
-
-
-def _fit_sites(design: Design, data: xr.Dataset) -> Fits:
-    """One fit for each (lead, station), a bounded number of stations at a time."""
-    times, leads, sites = (data.sizes[dim] for dim in CASE)
-    size = len(design.equations.names)
-    result = Fits(
-        np.empty((leads, sites, size)),
-        np.empty((leads, sites), np.int64),
-        np.empty((leads, sites), bool),
-        np.empty(0),
-    )
-    blocks = -(-sites // max(1, problems_at_a_time(times, size - 1) // leads))
-    step = -(-sites // blocks)
-    for start in range(0, sites, step):
-        part = slice(start, start + step)
-        block = data if blocks == 1 else data.isel(station=part)
-        fits = fit_columns(design, [design.observations(block), *design.inputs(block)])
-        result.coefficients[:, part] = fits.coefficients.reshape(leads, -1, size)
-        result.cases[:, part] = fits.cases.reshape(leads, -1)
-        result.converged[:, part] = fits.converged.reshape(leads, -1)
-    return result
-
-
-def _fit_groups(design: Design, data: xr.Dataset, groups: np.ndarray) -> Fits:
-    """One fit for each (lead, group of stations), with any station biases on (lead, station)."""
-    arrays = [design.observations(data), *design.inputs(data)]
-    usable, count = usable_cases(arrays), max(1, groups.max() + 1)
-    times, leads, sites = usable.shape
-    # Every lead's stations are groups of their own, so that all leads share one batch.
-    of_column = np.where(groups >= 0, np.arange(leads)[:, None] * count + groups, -1).ravel()
-    cases = CaseList.of(usable.reshape(times, -1), of_column, leads * count)
-    listed = [array.reshape(times, -1)[cases.time, cases.site] for array in arrays]
-    fits = fit_slices(design, listed, cases.site % sites, sites, *cases.whole())
-    return Fits(
-        fits.coefficients.reshape(leads, count, -1),
-        fits.cases.reshape(leads, count),
-        fits.converged.reshape(leads, count),
-        fits.bias.reshape(leads, count, fits.bias.shape[1]).sum(axis=1),
-    )
-
-
-def _for_each_site(fits: Fits, groups: np.ndarray) -> Fits:
-    grouped = groups >= 0
-    coefficients = np.where(grouped[:, None], fits.coefficients[:, groups], np.nan)
-    return Fits(coefficients, fits.cases[:, groups] * grouped, fits.converged[:, groups], fits.bias)
