@@ -9,6 +9,7 @@ import numpy as np
 from postcast.errors import suggest
 from postcast.evaluation.scores.probability import area_from_counts, brier_terms, relative_value
 from postcast.inference.archive.domains import Domain, NotFound
+from postcast.inference.archive.issues import event_label
 from postcast.inference.archive.queries import Table, events_of, find_lead, joined, plain
 from postcast.inference.archive.tallies import (
     ALL,
@@ -28,7 +29,7 @@ _COST_LOSS = np.arange(1, 100) / 100
 
 @np.errstate(invalid="ignore", divide="ignore")
 def value_scores(sums: np.ndarray) -> dict[str, np.ndarray]:
-    """From `VALUE_SUMS` on the last axis. The bias and RMSE are the mean's, the MAE the median's."""
+    """From `VALUE_SUMS` on the last axis. Bias and RMSE are the mean's, MAE the median's."""
     n, crps, error, squared, absolute, inside, n_raw, raw, paired = np.moveaxis(sums, -1, 0)
     # Corrections leave rounding in the sums, so a count of zero has to be tested for.
     cases = np.where(n > 0, n, np.nan)
@@ -114,7 +115,7 @@ def validation(
     domains: Sequence[Domain],
     season: str = ALL,
     hours: float | None = None,
-    threshold: str | None = None,
+    threshold: float | None = None,
 ) -> dict[str, Any]:
     """Scores over all sites and at each, by season and lead, and the curves of one event.
 
@@ -150,16 +151,12 @@ def validation(
     }
 
 
-def _event(domains: Sequence[Domain], threshold: str) -> str:
+def _event(domains: Sequence[Domain], threshold: float) -> str:
     events = {event for domain in domains for event in events_of(domain)}
-    try:
-        threshold = f"{float(threshold) + 0.0:.10g}"
-    except ValueError:
-        threshold = threshold.strip()  # a site's own category edge
-    if threshold not in events:
-        choices = ", ".join(sorted(events)) or "none"
-        raise NotFound(f"no threshold {threshold!r}; the archive has {choices}")
-    return threshold
+    if (label := event_label(threshold)) not in events:
+        choices = ", ".join(sorted(events, key=float)) or "none"
+        raise NotFound(f"no threshold {label}; the archive has {choices}")
+    return label
 
 
 def _rows(key: str, groups: dict[Any, _Sums]) -> Table:

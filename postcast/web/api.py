@@ -62,9 +62,11 @@ Lead = Annotated[
 AnyLead = Annotated[
     float | None, Query(allow_inf_nan=False, description="In hours. Default: all together.")
 ]
-StationId = Annotated[str, Query(description="As in the column `station` of /api/map.")]
+StationId = Annotated[str, Query(description="As in the station column of /api/map.")]
 Season = Annotated[str, Query(description="all, DJF, MAM, JJA, SON, or one such as 2015-JJA.")]
-Threshold = Annotated[str | None, Query(description="The event: a value above this.")]
+Threshold = Annotated[
+    float | None, Query(allow_inf_nan=False, description="The event: a value above this.")
+]
 
 
 @dataclass

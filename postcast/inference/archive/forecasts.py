@@ -13,7 +13,13 @@ from postcast.distributions.families import parameter_dims
 from postcast.distributions.forecast import Forecast, Status
 from postcast.inference.archive.database import set_about, this_run
 from postcast.inference.archive.domains import Domain, NotFound
-from postcast.inference.archive.issues import EVENT, Issue, issues_between, issues_valid_at
+from postcast.inference.archive.issues import (
+    EVENT,
+    Issue,
+    event_label,
+    issues_between,
+    issues_valid_at,
+)
 from postcast.inference.archive.observations import read_observed
 from postcast.inference.archive.tallies import Changes
 from postcast.inference.archive.tiles import PARAMETERS, PRODUCTS, SCORES
@@ -27,20 +33,17 @@ def product_columns(
     forecast: Forecast, raw: xr.DataArray, thresholds: Sequence[float]
 ) -> dict[str, xr.DataArray]:
     """What the page shows, under the names that `postcast predict` gives its CSV columns."""
-    edges = forecast.parameters["edges"] if forecast.kind == "categorical" else None
-    own = {}
-    if edges is not None and not len(thresholds):
-        each = {f"edge{i + 1}": edges.isel(edge=i, drop=True) for i in range(edges.sizes["edge"])}
-        if all(edge.min() == edge.max() for edge in each.values()):
-            thresholds = [float(edge.min()) for edge in each.values()]
-        else:  # each site has its own
-            own = each | {EVENT + label: forecast.exceedance(edge) for label, edge in each.items()}
+    if forecast.kind == "categorical" and not len(thresholds):
+        edges = forecast.parameters["edges"]
+        cases = [dim for dim in edges.dims if dim != "edge"]
+        thresholds = edges.max(cases).values[(edges.max(cases) == edges.min(cases)).values].tolist()
     made = products(forecast, thresholds=thresholds)
     columns = {"mean": made["mean"], "sd": made["sd"]}
-    for name, dim, prefix in (("quantiles", "quantile", "q"), ("probability", "threshold", EVENT)):
-        for i, label in enumerate(made[dim].values if name in made else ()):
-            columns[f"{prefix}{label + 0.0:.10g}"] = made[name].isel({dim: i})
-    return columns | own | {"raw": raw, "status": made["status"]}
+    for i, level in enumerate(made["quantile"].values):
+        columns[f"q{level:g}"] = made["quantiles"].isel(quantile=i)
+    for i, threshold in enumerate(made["threshold"].values if len(thresholds) else ()):
+        columns[EVENT + event_label(threshold)] = made["probability"].isel(threshold=i)
+    return columns | {"raw": raw, "status": made["status"]}
 
 
 def store_forecasts(
@@ -163,5 +166,5 @@ def read_forecasts(domain: Domain, first: int = EARLIEST, last: int = LATEST) ->
     )
     places = {key: ("station", np.array(sites[key], float)) for key in ("lat", "lon")}
     flags = (cases["in_training"] == 1).variable
-    cases = cases.assign_coords(in_training=flags, station=sites["station"], **places)
+    cases = cases.assign_coords({"in_training": flags, "station": sites["station"], **places})
     return Forecast(flat.family, cases, domain.units)

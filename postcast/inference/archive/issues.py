@@ -15,6 +15,10 @@ SCORED = ("observed", "crps")  #: the columns of the `scores` tiles
 EVENT = "p>"  #: before an event's label, names the product that is its probability
 
 
+def event_label(threshold: float) -> str:
+    return f"{threshold + 0.0:.10g}"
+
+
 @dataclass(frozen=True)
 class Issue:
     id: int

@@ -66,7 +66,7 @@ def _variable(domains: Sequence[Domain]) -> dict[str, Any]:
         "first": None if first is None else as_text(first),
         "last": None if last is None else as_text(last),
         "leads": [as_hours(lead) for lead in _leads(domains)],
-        "thresholds": sorted(events, key=_event_order),
+        "thresholds": sorted(events, key=float),
         "seasons": sorted(periods, key=lambda season: (season[:-4], SEASONS.index(season[-3:]))),
         "domains": [_domain(domain) for domain in domains],
     }
@@ -78,10 +78,6 @@ def events_of(domain: Domain) -> set[str]:
     latest = [] if last is None else issues_at(domain, last)
     verified = {event for _, _, event in find_tallies(domain, ALL) if event}
     return verified.union(*(issue.events for issue in latest))
-
-
-def _event_order(label: str) -> tuple[bool, float]:
-    return label.startswith("edge"), float(label.removeprefix("edge"))
 
 
 def _domain(domain: Domain) -> dict[str, Any]:

@@ -64,8 +64,7 @@ def _value_sums(columns: Columns) -> np.ndarray:
 
 def _event_sums(columns: Columns, event: str) -> tuple[np.ndarray, np.ndarray]:
     # Both sides are in single precision, where an observed 0.1 does not exceed 0.1.
-    threshold = columns[event] if event in columns else np.float32(event)
-    stated, happened = columns[EVENT + event].astype(float), columns["observed"] > threshold
+    stated, happened = columns[EVENT + event].astype(float), columns["observed"] > np.float32(event)
     scored = np.isfinite(stated + columns["observed"])
     by_site = np.where(scored, [scored, happened, (stated - happened) ** 2], 0).T
     percent = (100 * stated[scored] + 1e-5).clip(0, 100).astype(int)

@@ -78,6 +78,15 @@ CREATE TABLE observations (
   PRIMARY KEY (domain, valid, block)
 );
 
+-- What each file last said of a valid time, as digests of the file's path and of its values.
+CREATE TABLE reports (
+  domain INTEGER NOT NULL REFERENCES domains,
+  file INTEGER NOT NULL,
+  valid INTEGER NOT NULL,
+  digest INTEGER NOT NULL,
+  PRIMARY KEY (domain, file, valid)
+) WITHOUT ROWID;
+
 CREATE TABLE scores (
   forecast INTEGER NOT NULL REFERENCES forecasts,
   block INTEGER NOT NULL,

@@ -16,7 +16,6 @@ from postcast.progress import track
 from postcast.training.as_of import holdout
 
 TITLE = "Simulated weather on an invented island"
-_RAIN = {"method": "emos", "family": "censored-logistic", "pooled": True, "transform": "sqrt"}
 
 
 def fill_demo(
@@ -33,12 +32,13 @@ def fill_demo(
         made = simulate(training + days, stations, seed=seed)
         times, heat = made["rain"]["time"].values, made["temperature"]
         west = (heat["lon"] < np.median(heat["lon"])).values
+        amounts = create("emos", family="censored-logistic", transform="sqrt", pooled=True)
         domains = [
-            ("rain", "Rain", made["rain"], _RAIN, (0.5, 2, 10)),
-            ("west", "Temperature", heat.isel(station=west), {"method": "kalman"}, (5, 15, 25)),
-            ("east", "Temperature", heat.isel(station=~west), {"method": "emos"}, (5, 15, 25)),
+            ("rain", "Rain", made["rain"], amounts, (0.5, 2, 10)),
+            ("west", "Temperature", heat.isel(station=west), create("kalman"), (5, 15, 25)),
+            ("east", "Temperature", heat.isel(station=~west), create("emos"), (5, 15, 25)),
         ]
-        for name, variable, data, options, thresholds in track(domains, "Filling the archive"):
-            model = create(**options).fit(holdout(data, times[training]).training_data(data))
+        for name, variable, data, model, thresholds in track(domains, "Filling the archive"):
+            model.fit(holdout(data, times[training]).training_data(data))
             domain, model, _ = adopt(db, name, variable, model)
             advance(domain, model, Inputs(data), thresholds, Period(until=times[-1]))

@@ -88,7 +88,7 @@ def _read_series(model: Model, paths: Sequence[str]) -> list[tuple[str, xr.DataA
     """File by file, so that a later one may correct an earlier; but a mean needs all its days."""
     files, keys = _arrived(paths), source_keys(model)
     groups = [files] if files and "aggregate" in keys else [[file] for file in files]
-    return [(str(group[0]), _read_recent(model, group)) for group in groups]
+    return [(str(group[0].absolute()), _read_recent(model, group)) for group in groups]
 
 
 def _read_recent(model: Model, files: list[Path]) -> xr.DataArray:

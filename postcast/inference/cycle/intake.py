@@ -8,7 +8,7 @@ from postcast.datasets.layout import site_dims, valid_time
 from postcast.datasets.matching import with_observations
 from postcast.datasets.sites import as_stations, site_labels
 from postcast.inference.archive.domains import Domain
-from postcast.inference.archive.observations import Intake, take_observed
+from postcast.inference.archive.observations import Intake, Report, take_observed
 from postcast.inference.archive.times import LATEST, seconds
 from postcast.inference.cycle.inputs import Inputs
 from postcast.inference.cycle.period import Period
@@ -69,24 +69,21 @@ def take_observations(
     period: Period,
 ) -> Intake:
     """Store those of `cases`, and over them those of each file in turn."""
-    parts = [cases] if cases is not None and "observation" in cases else []
+    parts = [("", cases)] if cases is not None and "observation" in cases else []
     if inputs.series:
-        hours = _valid_hours(domain, model, cases)
-        frame = _site_frame(model, inputs.data, sites)
-        parts += [_matched(model, frame, hours, series, file) for file, series in inputs.series]
-    pieces = [(*observed_series(part), positions_of(part, sites)) for part in parts]
-    valid = np.unique(np.concatenate([np.empty(0, "M8[s]"), *(piece[0] for piece in pieces)]))
-    valid = valid[period.reaches(valid)]
-    if "embedding" not in source_keys(model):  # whose lags may reach back for years
-        start = model.training.end if period.since is None else period.since
-        valid = valid[valid > min(start, model.training.end) - _PRELUDE]
-    values = np.full((len(valid), len(sites)), np.nan)
-    for times, series, positions in pieces:
-        rows, known = np.isin(times, valid), positions >= 0
-        cells = np.ix_(np.searchsorted(valid, times[rows]), positions[known])
-        given = series[np.ix_(rows, known)]
-        values[cells] = np.where(np.isfinite(given), given, values[cells])
-    return take_observed(domain, seconds(valid), Scale(model).to_own(values))
+        hours, frame = _valid_hours(domain, model, cases), _site_frame(model, inputs.data, sites)
+        parts += [(file, _matched(model, frame, hours, each, file)) for file, each in inputs.series]
+    start = model.training.end if period.since is None else min(period.since, model.training.end)
+    reports, scale = [], Scale(model)
+    for file, part in parts:
+        valid, series = observed_series(part)
+        rows, positions = period.reaches(valid), positions_of(part, sites)
+        if "embedding" not in source_keys(model):  # whose lags may reach back for years
+            rows &= valid > start - _PRELUDE
+        values = np.full((rows.sum(), len(sites)), np.nan)
+        values[:, positions[positions >= 0]] = series[np.ix_(rows, positions >= 0)]
+        reports.append(Report(file, seconds(valid[rows]), scale.to_own(values)))
+    return take_observed(domain, reports)
 
 
 def _valid_hours(domain: Domain, model: Model, cases: xr.Dataset | None) -> np.ndarray:

@@ -17,12 +17,14 @@ def read_outline(path: Path) -> list[list[list[float]]]:
     """Every line and ring in the file, as points of longitude and latitude."""
     text = read_text(path)
     try:
-        lines = [np.array(line, float)[:, :2] for line in _lines(json.loads(text))]
+        lines = [
+            np.array([point[:2] for point in line], float) for line in _lines(json.loads(text))
+        ]
     except (ValueError, TypeError, KeyError, IndexError, AttributeError, RecursionError):
         raise PostcastError(f"{path}: this is no GeoJSON; export the outline as that") from None
     if not lines:
         raise PostcastError(f"{path}: it holds no line or polygon; give coasts or borders")
-    if not all(line.shape[1] == 2 and (abs(line) <= (360, 90)).all() for line in lines):
+    if not all(line.shape[1:] == (2,) and (abs(line) <= (360, 90)).all() for line in lines):
         raise PostcastError(f"{path}: these are no degrees; export the outline in WGS 84")
     return [line.round(4).tolist() for line in lines]
 

@@ -1,9 +1,8 @@
 """One domain's part of a run: take in, forecast, store, verify."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-import numpy as np
 import xarray as xr
 
 from postcast.datasets.layout import conform, valid_time
@@ -11,7 +10,7 @@ from postcast.datasets.notes import count
 from postcast.errors import PostcastError
 from postcast.inference.archive.domains import Domain
 from postcast.inference.archive.forecasts import verify
-from postcast.inference.archive.times import LATEST, as_text
+from postcast.inference.archive.times import LATEST, as_text, seconds
 from postcast.inference.cycle.inputs import Inputs
 from postcast.inference.cycle.intake import take_observations, take_sites
 from postcast.inference.cycle.issuing import Issuer
@@ -46,27 +45,27 @@ def advance(
     cases = _cases(model, inputs.data, period)
     sites = take_sites(domain, model, cases, inputs.places)
     intake = take_observations(domain, model, inputs, cases, sites, period)
+    forgotten = _forgotten(model, intake.changed)
     issuer = Issuer(domain, model, sites, thresholds)
     issuer.run(cases, period)
     verified = verify(domain, [*intake.changed, *(time + lead for time, lead, _ in issuer.issued)])
     flagged = {time for time, _, in_training in issuer.issued if in_training}
     statuses, latest = issuer.statuses, domain.issued_before(LATEST)
+    withheld = {time for time in issuer.withheld if latest is None or time > latest}
+    remarks = {
+        "in the training period ({}): flagged, and left out of every score": flagged,
+        "passed over as part of the training period ({}); --from forecasts them": withheld,
+        "with a lead that no site has a forecast for ({}), for lack of input or of a fit; a later "
+        "run tries again": issuer.unforecast,
+    }
     notes = explain(statuses) if statuses else []
-    if flagged:
+    for text, times in remarks.items():
+        if times:
+            notes.append(f"{count(len(times), 'issue time')} {text.format(_span(times))}.")
+    if forgotten:
         notes.append(
-            f"{count(len(flagged), 'issue time')} up to {as_text(max(flagged))} lie in the "
-            "model's training period: they are flagged, and left out of every score."
-        )
-    if issuer.unforecast:
-        notes.append(
-            f"At {count(len(issuer.unforecast), 'issue time')}, from "
-            f"{as_text(min(issuer.unforecast))}, a lead has no forecast at any site, for lack of "
-            "input or of a fit; a later run tries again."
-        )
-    if latest is None and cases is not None and not issuer.unforecast:
-        notes.append(
-            f"Nothing was issued after the training period, which ends on "
-            f"{np.datetime_as_string(model.training.end, 'm')}; --from forecasts within it."
+            f"The observations of {count(len(forgotten), 'valid time')} ({_span(forgotten)}) count "
+            "in the scores, but are older than the model's memory."
         )
     return Outcome(
         model.method,
@@ -79,6 +78,18 @@ def advance(
         None if latest is None else as_text(latest),
         notes,
     )
+
+
+def _span(times: Collection[int]) -> str:
+    return " to ".join(as_text(time)[:16] for time in sorted({min(times), max(times)}))
+
+
+def _forgotten(model: Model, valid: list[int]) -> list[int]:
+    """The valid times after training whose cases an adaptive model no longer holds."""
+    if model.history is None:
+        return []
+    end, oldest = seconds(model.training.end), seconds(valid_time(model.history)).min()
+    return [time for time in valid if end < time < oldest]
 
 
 def _cases(model: Model, data: xr.Dataset | None, period: Period) -> xr.Dataset | None:

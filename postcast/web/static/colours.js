@@ -22,7 +22,10 @@ function along(ramp, share) {
 
 /** `kind` is chance, value, amount, signed or skill. */
 export function colourScale(kind, values) {
-  const [low, high] = extent(values);
+  // In a large network a few outliers should not take the colours from the rest.
+  const sorted = values.filter(Number.isFinite).sort((a, b) => a - b);
+  const trimmed = Math.floor(sorted.length / 100);
+  const [low, high] = extent(sorted.slice(trimmed, sorted.length - trimmed));
   const size = Math.max(-low, high);
   // Values that rest on zero, such as rain, should be pale there.
   if (kind === "value" && low >= 0 && low < 0.03 * high) kind = "amount";
@@ -31,18 +34,21 @@ export function colourScale(kind, values) {
     value: () => roundSteps(low, high, 10),
     amount: () => roundSteps(0, high, 10),
     signed: () => roundSteps(-size, size, 10),
-    skill: () => roundSteps(-1, 1, 10),
+    skill: () => roundSteps(-Math.min(1, size), Math.min(1, size), 12),
   }[kind]();
   const ramp = RAMPS[kind] ?? RAMPS.chance;
   const colours = edges.slice(1).map((_, i) => along(ramp, i / Math.max(1, edges.length - 2)));
   const of = (value) =>
     value == null ? null : colours[Math.max(0, edges.slice(0, -1).findLastIndex((edge) => edge <= value))];
-  return { edges, colours, of, label: kind === "chance" ? percent : tick };
+  const labels = edges.map((edge) => (kind === "chance" ? percent : tick)(edge));
+  if (sorted[0] < edges[0]) labels[0] = `≤${labels[0]}`;
+  if (sorted.at(-1) > edges.at(-1)) labels.push(`≥${labels.pop()}`);
+  return { labels, colours, of };
 }
 
-export function drawLegend(node, { edges, colours, label }) {
+export function drawLegend(node, { labels, colours }) {
   fill(node, colours.map((colour, i) =>
     html("div", { style: { background: colour.fill } },
-      html("span", {}, label(edges[i])),
-      i === colours.length - 1 && html("span", {}, label(edges[i + 1])))));
+      html("span", {}, labels[i]),
+      i === colours.length - 1 && html("span", {}, labels[i + 1]))));
 }

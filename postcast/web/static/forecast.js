@@ -27,12 +27,12 @@ const fields = (threshold) => ({
 export async function forecastView(view, { variable, domain, threshold, units, panelWidth }) {
   const lead = variable.leads.find((hours) => hours === parseFloat(view.lead));
   // Another variable's archive may begin later than the time that the view has kept.
-  const time = view.time && view.time < variable.first.slice(0, 10) ? variable.first : view.time;
+  const time = view.time && view.time < variable.first.slice(0, view.time.length) ? variable.first : view.time;
   const query = { variable: variable.name, domain, time, lead };
   const map = await get("map", query);
   const sites = rowsOf(map.sites);
   const chosen = sites.find((site) => site.station === view.station && site.domain === view.in)
-    ?? sites.find((site) => site.station === view.station);
+    ?? sites.find((site) => site.station === view.station || (sites.length === 1 && !view.station));
   const station = chosen && await get("station", { ...query, time: map.time, domain: chosen.domain, station: chosen.station });
 
   const offered = fields(threshold);
@@ -46,9 +46,9 @@ export async function forecastView(view, { variable, domain, threshold, units, p
   const pick = (site) => go({ station: site.station, in: variable.domains.length > 1 ? site.domain : null });
   return {
     controls: [
+      menu("Show", "show", Object.entries(offered).map(([id, [label]]) => [id, label]), show),
       issueTime(variable, map),
       buttons("Lead", "lead", variable.leads.map((hours) => [hours, format.leadName(hours)]), map.lead),
-      menu("Show", "show", Object.entries(offered).map(([id, [label]]) => [id, label]), show),
       buttons("Threshold", "threshold", variable.thresholds.map((t) => [t, format.eventName(t, units)]), threshold, { show: null }),
     ],
     title: isChance
@@ -69,7 +69,7 @@ export async function forecastView(view, { variable, domain, threshold, units, p
       describe: (site) => [format.siteName(site), text(site), format.STATUS[site.status]].filter(Boolean).join("\n"),
     },
     panel: station
-      ? stationPanel(station, { threshold, units, width: panelWidth })
+      ? stationPanel(station, { threshold, units, width: panelWidth, isAlone: sites.length === 1 })
       : ranking(sites, { valueOf, text, scale, pick }),
   };
 }

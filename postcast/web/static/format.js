@@ -1,6 +1,6 @@
 // Numbers, times and names as a forecaster writes them. Times are in UTC.
 
-const UNITS = { degC: "°C", degF: "°F", "m s-1": "m/s", "kg m-2": "mm" };
+const UNITS = { degC: "°C", Celsius: "°C", degree_Celsius: "°C", degF: "°F", "m s-1": "m/s", "kg m-2": "mm" };
 const dates = (options) => new Intl.DateTimeFormat("en-GB", { timeZone: "UTC", ...options });
 const SHORT = dates({ day: "numeric", month: "short" });
 const DAY = dates({ weekday: "short", day: "numeric", month: "short" });
@@ -29,10 +29,7 @@ export const moment = (time) => `${day(time)} ${new Date(time).getUTCFullYear()}
 export const leadName = (hours) => `+${+hours.toFixed(2)} h`;
 export const siteName = (site) => site.name ?? site.station;
 
-export const eventName = (threshold, units) =>
-  threshold.startsWith("edge")
-    ? `> the site's ${threshold.replace("edge", "edge ")}`
-    : withUnits(`> ${minus(threshold)}`, units);
+export const eventName = (threshold, units) => withUnits(`> ${minus(threshold)}`, units);
 
 export const STATUS = {
   pooled: "from the fit over all sites",

@@ -2,7 +2,7 @@
 
 import { drawLegend } from "./colours.js";
 import { menu } from "./controls.js";
-import { byId, fill, say, showTip } from "./dom.js";
+import { byId, fill, html, say, showTip } from "./dom.js";
 import { forecastView } from "./forecast.js";
 import { moment, unitsOf } from "./format.js";
 import { SiteMap } from "./map.js";
@@ -30,12 +30,14 @@ async function draw() {
     main.hidden = false;
     drawPage(page, choice);
     if (view.station && drawnStation !== undefined && view.station !== drawnStation) {
-      if (byId("panel").offsetTop > byId("map-card").offsetTop) byId("panel").scrollIntoView();
+      const isBelow = byId("panel").offsetLeft === byId("map-card").offsetLeft;
+      if (isBelow) byId("panel").scrollIntoView();
     }
     drawnStation = view.station ?? null;
   } catch (error) {
     if (mine !== turn) return;
-    say(byId("problem"), error.message);
+    say(byId("problem"), `${error.message} `);
+    byId("problem").append(html("a", { href: "./" }, "Start again"));
     main.hidden = true; // what it shows belongs to another view
   }
   main.setAttribute("aria-busy", "false");

@@ -99,7 +99,7 @@ export class SiteMap {
     canvas.classList.toggle("zoomed", this.#zoom > 1);
     const { points, spacing, project } = this.#layout;
     const box = [0, 1].map((k) => extent(points.map((point) => point[k])));
-    const [across, down] = box.map(([low, high]) => 1.08 * (high - low) + 1.4 * spacing);
+    const [across, down] = box.map(([low, high]) => 1.12 * (high - low) + 1.4 * spacing);
     this.#centre = box.map(([low, high]) => (low + high) / 2);
     this.#scale = this.#zoom * Math.min(width / across, height / down);
     const pen = canvas.getContext("2d");
@@ -145,7 +145,7 @@ export class SiteMap {
       const [x] = this.#pixel([lon * shrink, 0]);
       pen.moveTo(x, 0);
       pen.lineTo(x, height);
-      pen.fillText(degrees(lon - 360 * Math.round(lon / 360), "EW"), x + 3, height - 5);
+      if (x < width - 40) pen.fillText(degrees(lon - 360 * Math.round(lon / 360), "EW"), x + 3, height - 5);
     }
     for (const lat of roundSteps(-bottom, -top, height / 90).filter((lat) => Math.abs(lat) <= 90)) {
       const [, y] = this.#pixel([0, -lat]);
@@ -160,7 +160,7 @@ export class SiteMap {
     const { sites, chosen } = this.#scene;
     const { points, spacing, cell, project } = this.#layout;
     const [origin, scale] = [this.#pixel([0, 0]), this.#scale];
-    const radius = Math.min(project ? 17 : 24, Math.max(2, 0.33 * spacing * scale));
+    const radius = Math.min(project ? 14 : 22, Math.max(2, 0.28 * spacing * scale));
     const place = (i) => [origin[0] + points[i][0] * scale, origin[1] + points[i][1] * scale];
     const circle = (x, y, size) => {
       pen.beginPath();
@@ -185,7 +185,7 @@ export class SiteMap {
       }
       if (!project && radius >= 12) {
         pen.fillStyle = colour("quiet");
-        pen.fillText(site.name ?? site.station, x, y + radius + 9, 0.95 * scale);
+        pen.fillText(site.name ?? site.station, x, y + radius + 13, 0.95 * scale);
       }
     });
     if (cell) this.#drawOutline(pen, colour, false);

@@ -9,6 +9,7 @@ import { apiUrl, get, go } from "./view.js";
 
 const SEASONS = { DJF: "Dec–Feb", MAM: "Mar–May", JJA: "Jun–Aug", SON: "Sep–Nov" };
 const FEW_CASES = 30;
+const NO_EVENT = "The reliability, ROC and value curves need verified events: the config's thresholds set them.";
 /** What the map can show: its name and its colour scale. */
 const SCORES = {
   bss: ["Brier skill score", "skill"],
@@ -54,7 +55,7 @@ export async function validationView(view, { variable, domain, threshold, units 
       menu("Map", "score", offered.map((name) => [name, SCORES[name][0]]), shown),
     ],
     summary: cases(scores)
-      ? [tiles(scores, event, units), found.curves && curves(found, event)]
+      ? [tiles(scores, event, units), found.curves ? curves(found, event) : html("p", { class: "notice" }, NO_EVENT)]
       : html("p", { class: "notice" }, "No forecast of this choice has been verified yet."),
     title: `${variable.name}: ${SCORES[shown][0]}${shown === "bss" ? ` of ${event}` : ""}`,
     subtitle: `${seasonName(season)} · ${leadText}`,
