@@ -1,3 +1,4 @@
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ import scoringrules
 import xarray as xr
 import yaml
 
+import postcast as pc
 from postcast.datasets.jet_stream import simulate_winds
 
 ROUTE = Path(__file__).parents[2] / "configs" / "routes" / "berlin-washington.csv"
@@ -99,3 +101,52 @@ def test_the_chain_from_files_beats_the_raw_winds_and_independent_draws(cli, tmp
     last = cli("flight", ROUTE, *CRUISE, "--winds", tmp_path / "winds.nc", *models, "--json").json
     np.testing.assert_allclose(last["seconds"], times.seconds[-1])
     assert last["raw"]["sd"] < last["sd"]
+
+
+def test_a_route_in_a_legacy_code_page_takes_its_encoding(cli, tmp_path):
+    (tmp_path / "route.csv").write_text("name,lat,lon\nŁódź,52,19\nB,50,10\n", "cp1250")
+    run = cli("flight", tmp_path / "route.csv", *CRUISE, "--encoding", "cp1250", "--json")
+    assert (run.json["legs"][0]["from"], run.err) == ("Łódź", "")
+
+
+def test_each_level_is_calibrated_by_its_own_models(cli, tmp_path):
+    """The true tailwind is 10 m/s above the forecast at 200 hPa, and 30 m/s at 250 hPa."""
+    (tmp_path / "route.csv").write_text("name,lat,lon\nA,0,0\nB,0,10\n")
+    coords = {
+        "time": pd.date_range("2020", periods=41),
+        "level": [300, 250, 200],
+        "lat": [-1, 1],
+        "lon": [-1, 11],
+        "member": range(4),
+    }
+    rng = np.random.default_rng(0)
+    raw = xr.DataArray(rng.normal(0, 0.01, (41, 3, 2, 2, 4)), coords)
+    raw += xr.DataArray([*rng.normal(0, 5, 40), 0], dims="time")
+    winds = xr.Dataset({"u": raw, "v": raw / 100})
+    truth = winds.mean("member")
+    truth["u"] += xr.DataArray([0, 30, 10], dims="level")
+    winds.isel(time=slice(40)).to_netcdf(tmp_path / "past.nc")
+    winds.isel(time=[40]).to_netcdf(tmp_path / "today.nc")
+    truth.to_netcdf(tmp_path / "truth.nc")
+    for name, level in product("uv", (200, 250)):
+        keys = {"variable": name, "level": level}
+        data = pc.read(
+            forecasts={"path": tmp_path / "past.nc", **keys},
+            observations={"path": tmp_path / "truth.nc", **keys},
+        )
+        pc.EMOS().fit(data).save(tmp_path / f"{name}{level}.nc")
+
+    def fly(*levels, more=()):
+        models = [f"--{n}-model={tmp_path}/{n}{level}.nc" for n, level in product("uv", levels)]
+        files = tmp_path / "route.csv", "--winds", tmp_path / "today.nc"
+        return cli("flight", *files, "--mach", 0.8, "--altitude", 11_073, *models, *more, "--json")
+
+    # 11,073 m is halfway between the two levels.
+    both, upper = fly(200, 250), fly(200)
+    assert both.json["mean"] == pytest.approx(1_113_882 / (236.055 + 20), abs=1)
+    assert both.json["raw"]["mean"] == pytest.approx(1_113_882 / 236.055, abs=1)
+    assert upper.json["mean"] == pytest.approx(1_113_882 / (236.055 + 10), abs=1)
+    assert "level 250, which has no models" in upper.err
+    assert "a model is for level 200" in fly(200, more=["--level", 250]).err
+    stated = [f"--{name}-model=250={tmp_path}/{name}200.nc" for name in "uv"]
+    assert fly(200, more=stated).json["mean"] == pytest.approx(upper.json["mean"], abs=1)

@@ -1,7 +1,7 @@
 """`postcast flight`: the time that a route takes, through an ensemble of winds."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -44,11 +44,18 @@ def flight(
     isa: Annotated[
         bool, typer.Option("--isa", help="Use the standard atmosphere, not the file's temperature.")
     ] = False,
-    u_model: Annotated[Path | None, typer.Option(help="A fitted model that calibrates u.")] = None,
-    v_model: Annotated[Path | None, typer.Option(help="A fitted model that calibrates v.")] = None,
+    u_model: Annotated[
+        list[str] | None,
+        typer.Option(metavar="[LEVEL=]FILE", help="A fitted model that calibrates u; one a level."),
+    ] = None,
+    v_model: Annotated[
+        list[str] | None, typer.Option(metavar="[LEVEL=]FILE", help="The same for v.")
+    ] = None,
     sampling: Annotated[
-        str, typer.Option(help="ECC's draws: quantile, random or transformation.")
+        Literal["quantile", "random", "transformation"], typer.Option(help="ECC's draws.")
     ] = "quantile",
+    encoding: Annotated[str | None, typer.Option(help="Of the route, such as cp1250.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="The route's sheet in a workbook.")] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write report.html and times.csv here.")
     ] = None,
@@ -60,9 +67,9 @@ def flight(
     from postcast.evaluation.flight import wording
     from postcast.files import write_csv
     from postcast.inference.flight import open_winds, read_route
+    from postcast.inference.flight.calibration import load_by_level
     from postcast.inference.flight.outlook import Outlook
     from postcast.inference.flight.winds import select
-    from postcast.inference.storage import load
     from postcast.options import parse_duration
 
     of_winds = (time, lead, level, departure, u, v, temperature, u_model, v_model)
@@ -71,11 +78,14 @@ def flight(
     if (u_model is None) != (v_model is None):
         raise PostcastError("both components need a model; give --u-model and --v-model")
     limits = [parse_duration(limit).total_seconds() for limit in exceed or ()]
-    legs = read_route(route, mach, altitude, "great-circle" if great_circle else "rhumb")
+    path = "great-circle" if great_circle else "rhumb"
+    legs = read_route(route, mach, altitude, path, encoding=encoding, sheet=sheet)
     fields = select(open_winds(winds, u, v, temperature), time, lead, level) if winds else None
     if isa and fields is not None:
         fields = fields[["u", "v"]]
-    models = {"u": load(u_model), "v": load(v_model)} if u_model and v_model else None
+    models = None
+    if u_model and v_model:
+        models = {"u": load_by_level(u_model), "v": load_by_level(v_model)}
     legs = legs.reversed() if reverse else legs
     outlook = Outlook.of(legs, fields, models, departure, limits, sampling, seed or 0)
 

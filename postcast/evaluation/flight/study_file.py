@@ -49,6 +49,7 @@ class WindSource(Options):
 
 class StudyFile(Options):
     route: str
+    encoding: str | None = None  #: of the route
     mach: float | None = None
     altitude: float | None = None
     path: Literal["rhumb", "great-circle"] = "rhumb"
@@ -80,7 +81,7 @@ class StudyFile(Options):
         )
 
     def read_route(self) -> Route:
-        route = read_route(self.route, self.mach, self.altitude, self.path)
+        route = read_route(self.route, self.mach, self.altitude, self.path, encoding=self.encoding)
         return route.reversed() if self.reverse else route
 
     def read_winds(self, route: Route) -> tuple[xr.Dataset, xr.Dataset]:

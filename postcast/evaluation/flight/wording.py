@@ -40,7 +40,7 @@ def conditions(outlook: Outlook) -> str:
         f", the first of {len(labels)} (choose with --time and --lead)" if len(labels) > 1 else ""
     )
     air = "temperatures from the file" if "temperature" in outlook.winds else "standard atmosphere"
-    return f"Winds{when}{more}; {air}."
+    return f"Winds{when or ' from the file'}{more}; {air}."
 
 
 def distribution_table(outlook: Outlook) -> pd.DataFrame:

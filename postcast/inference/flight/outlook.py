@@ -1,7 +1,7 @@
 """The distribution of a flight's time, raw and calibrated, as `postcast flight` reports it."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -11,12 +11,11 @@ import xarray as xr
 
 from postcast.distributions.forecast import Forecast
 from postcast.errors import PostcastError, PostcastWarning
-from postcast.inference.flight.calibration import calibrate
+from postcast.inference.flight.calibration import Models, at_model_levels, by_level, calibrate
 from postcast.inference.flight.route import Route
 from postcast.inference.flight.times import flight_times
 from postcast.inference.flight.winds import around
 from postcast.inference.products import QUANTILES
-from postcast.models.base import Model
 
 _CASE = ("time", "lead")
 
@@ -38,15 +37,17 @@ class Outlook:
         cls,
         route: Route,
         winds: xr.Dataset | None = None,
-        models: Mapping[str, Model] | None = None,
+        models: Models | None = None,
         departure: Any = None,
         limits: Sequence[float] = (),
         sampling: str = "quantile",
         seed: int = 0,
     ) -> Self:
+        if models and winds is not None:
+            winds = at_model_levels(winds, models, route)
         sources = {"raw": flight_times(route, winds, departure, by_leg=True).compute()}
         if models and winds is not None:
-            local = all(model.sitewise for model in models.values())
+            local = all(m.sitewise for each in by_level(models).values() for m in each.values())
             scenarios = calibrate(around(route, winds) if local else winds, models, sampling, seed)
             sources["calibrated"] = flight_times(route, scenarios, departure, by_leg=True).compute()
         totals = [_by_flight(_total(route, legs, name)) for name, legs in sources.items()]

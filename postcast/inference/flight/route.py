@@ -13,6 +13,7 @@ from postcast.datasets.tables import Table, read_table
 from postcast.datasets.units import conversion
 from postcast.errors import PostcastError, PostcastWarning, blaming
 from postcast.files import PathLike
+from postcast.inference.flight.degrees import is_charted, parse_degrees
 from postcast.inference.flight.legs import Leg, Waypoint
 
 _HEADERS = {
@@ -23,6 +24,7 @@ _HEADERS = {
     "altitude": ("altitude", "altitude_m", "alt"),
     "path": ("path",),
 }
+_LOWEST_CRUISE = 500  # metres
 
 
 @dataclass(frozen=True)
@@ -87,14 +89,25 @@ class Route:
 
 
 def read_route(
-    file: PathLike, mach: float | None = None, altitude: float | None = None, path: str = "rhumb"
+    file: PathLike,
+    mach: float | None = None,
+    altitude: float | None = None,
+    path: str = "rhumb",
+    **format: Any,
 ) -> Route:
     """A table with a row for each waypoint.
 
     The optional columns `mach`, `altitude` and `path` hold for the leg that starts at their row.
-    The arguments fill what they leave empty.
+    The arguments fill what they leave empty. `format` holds keys of `read_table`, as `encoding`.
     """
-    table = read_table(file)
+    try:
+        return _route_of(read_table(file, **format), mach, altitude, path)
+    except PostcastError as error:  # a waypoint cannot be missing
+        raise PostcastError(str(error).replace(", or list it under `missing`", "")) from None
+
+
+def _route_of(table: Table, mach: float | None, altitude: float | None, path: str) -> Route:
+    file = table.name
     found = _find_columns(table)
 
     def words(key: str) -> Sequence[str]:
@@ -108,6 +121,8 @@ def read_route(
     def numbers(key: str) -> np.ndarray:
         if key not in found:
             return np.full(len(table), np.nan)
+        if key in ("lat", "lon") and any(map(is_charted, words(key))):
+            return _charted_degrees(table, found[key], key)
         values = table.numbers(found[key], codes=False)  # -99.9 is a longitude
         units = table.stated_units.get(found[key])
         return values * conversion(units, "m")[0] if key == "altitude" and units else values
@@ -131,8 +146,27 @@ def read_route(
         )
     paths = [re.sub("[ _]", "-", word.lower()) or path for word in words("path")[:-1]]
     settings = setting("mach", mach), setting("altitude", altitude), paths
-    with blaming(str(file)):
+    if ((settings[1] > 0) & (settings[1] < _LOWEST_CRUISE)).any():
+        warnings.warn(
+            f"{file}: an altitude is under {_LOWEST_CRUISE} m; give metres, not kilometres or a "
+            "flight level",
+            PostcastWarning,
+            stacklevel=3,
+        )
+    with blaming(file):
         return Route.through(list(zip(names, lat, lon, strict=True)), *settings)
+
+
+def _charted_degrees(table: Table, column: str, axis: str) -> np.ndarray:
+    texts = table.text(column)
+    degrees = [parse_degrees(text, axis) if text else np.nan for text in texts]
+    if None in degrees:
+        row = degrees.index(None)
+        example = "52.52 or 52°31'N" if axis == "lat" else "-3.7 or 3°42'W"
+        raise PostcastError(
+            f"{table.name}: {table.place(row)}: {texts[row]!r:.40} is no {axis}; write {example}"
+        )
+    return np.array(degrees)
 
 
 def _find_columns(table: Table) -> dict[str, str]:
@@ -141,6 +175,12 @@ def _find_columns(table: Table) -> dict[str, str]:
         raise PostcastError(
             f"{table.name}: no column {lacking[0]!r} among {', '.join(table.columns[:8])}; a "
             "route's header is name,lat,lon"
+        )
+    if re.search(r"\d", first := table.stated_units.get(found["lat"], "")):
+        # The table reader takes a first row without a plain number for a row of units.
+        raise PostcastError(
+            f"{table.name}: the first waypoint's lat, {first!r:.40}, is no number like those below "
+            "it; write all in the same form"
         )
     others = [column for column in dict.fromkeys(table.columns) if column not in found.values()]
     if unused := [column for column in others if table.text(column).any()]:

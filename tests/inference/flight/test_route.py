@@ -118,3 +118,31 @@ def test_a_misspelt_column_is_reported_and_a_missing_setting_asked_for(tmp_path)
     (tmp_path / "route.csv").write_text("name,lat,lon,mahc\nA,1,2,0.7\nB,2,3,0.7\n")
     with pytest.warns(PostcastWarning, match="mahc"), pytest.raises(PostcastError, match="--mach"):
         read_route(tmp_path / "route.csv", altitude=9000)
+
+
+@pytest.mark.parametrize(
+    "row", ["33.5S,70.75W", "33°30'S,70°45'00\"W", "S 33 30,W070 45.0", "-33:30,-70.75°"]
+)
+def test_degrees_may_have_a_hemisphere_minutes_and_seconds(tmp_path, row):
+    (tmp_path / "route.csv").write_text(f"name,lat,lon\nA,{row}\nB,0.5S,1E\n", "utf-8")
+    (leg,) = read_route(tmp_path / "route.csv", 0.8, 12_000).legs
+    assert (leg.start.lat, leg.start.lon, leg.end.lat, leg.end.lon) == (-33.5, -70.75, -0.5, 1)
+
+
+@pytest.mark.parametrize("lat", ["13E", "-33S", "33°75'N", "33.5°30'N", "north"])
+def test_a_doubtful_latitude_is_refused_with_its_line(tmp_path, lat):
+    (tmp_path / "route.csv").write_text(f"name,lat,lon\nA,1,1\nB,{lat},2\n", "utf-8")
+    with pytest.raises(PostcastError, match=r"line 3.* is no [^`]*$"):
+        read_route(tmp_path / "route.csv", 0.8, 12_000)
+
+
+def test_a_mistyped_first_waypoint_is_not_taken_for_a_row_of_units(tmp_path):
+    (tmp_path / "route.csv").write_text("name,lat,lon\nA,5o.1,1o.2\nB,2,2\nC,3,3\n")
+    with pytest.raises(PostcastError, match=r"5o\.1"):
+        read_route(tmp_path / "route.csv", 0.8, 12_000)
+
+
+def test_an_altitude_in_kilometres_is_remarked_on(tmp_path):
+    (tmp_path / "route.csv").write_text("name,lat,lon\nA,1,1\nB,2,2\n")
+    with pytest.warns(PostcastWarning, match="not kilometres"):
+        read_route(tmp_path / "route.csv", 0.8, 12)
