@@ -121,15 +121,27 @@ def _squared(forecast: Forecast) -> Forecast:
     return Forecast(forecast.family, forecast.parameters.assign({name: values}), units)
 
 
+def _downscaled_members(model: Model, data: xr.Dataset) -> xr.DataArray | None:
+    """What each member of an ensemble of fields gives at the sites: a downscaler's raw ensemble."""
+    if "forecast" in data or data.sizes.get("member", 1) < 2 or not hasattr(model, "member_means"):
+        return None
+    means = model.member_means(data)
+    return means if means.sizes["member"] > 1 and means.notnull().any() else None
+
+
 def _members(
     model: Model, forecast: Forecast, data: xr.Dataset, request: Request, lazy: bool
 ) -> xr.DataArray:
     sampling, seed, size = request.sampling, request.seed, request.size or _SIZE
-    as_they_are = request.order is None and request.size is None and sampling == "quantile"
-    if model.coherent and as_they_are and "weights" not in forecast.parameters:
+    if request.order in (None, "raw") and (raw := _downscaled_members(model, data)) is not None:
+        if request.size in (None, raw.sizes["member"]):
+            return ecc(forecast, raw, sampling, seed=seed)
+    elif model.coherent and request.order is None and request.size is None:
         own = forecast.parameters["members"]
-        units = {"units": forecast.units} if forecast.units else {}
-        return own.assign_coords(member=np.arange(own.sizes["member"])).assign_attrs(units)
+        own = own.assign_coords(member=np.arange(own.sizes["member"]))
+        if sampling != "quantile" or "weights" in forecast.parameters:
+            return ecc(forecast, own, sampling, seed=seed)
+        return own.assign_attrs({"units": forecast.units} if forecast.units else {})
     if request.history is not None:
         data = read_cases(model, request.history, lazy)
     has_members = "forecast" in data and data.sizes["member"] > 1

@@ -16,7 +16,13 @@ from postcast.models.base import Model, Settings
 from postcast.options import Duration
 from postcast.progress import track
 from postcast.training import arma
-from postcast.training.amounts import NormalFamily, is_amount, normal_family, on_linear_scale
+from postcast.training.amounts import (
+    NormalFamily,
+    is_amount,
+    normal_family,
+    on_linear_scale,
+    without_artefacts,
+)
 from postcast.training.as_of import known_count, observed_series
 from postcast.training.least_squares import least_squares
 from postcast.training.likelihood import censored_regression
@@ -71,6 +77,7 @@ class Autoregression(Model):
 
     def _fit(self, data: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
         settings, (valid, observed) = self.settings, _observed(data)
+        observed = without_artefacts(observed, units_of(data))
         step = usual_step(valid) if settings.step is None else np.timedelta64(settings.step)
         family = normal_family(settings.family, observed, is_amount(observed, units_of(data)))
         observed = on_linear_scale(observed, family)

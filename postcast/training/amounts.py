@@ -10,6 +10,7 @@ from postcast.errors import PostcastError
 #: `auto` is `squared:normal` for an amount, and `normal` otherwise.
 NormalFamily = Literal["auto", "normal", "censored-normal", "squared:normal"]
 _AMOUNT_UNITS = re.compile(r"(mm|cm|m|in|inch(es)?|millimet\w+|kg|l)\b", re.IGNORECASE)
+_ROUNDING = 1e-4  # of the largest value: a few steps of a file packed in 16 bits
 
 
 def is_amount(observed: np.ndarray, units: str | None) -> bool:
@@ -19,6 +20,15 @@ def is_amount(observed: np.ndarray, units: str | None) -> bool:
     if units and _AMOUNT_UNITS.match(units.strip()):
         return True
     return bool(np.count_nonzero(observed == 0) >= 0.01 * np.count_nonzero(observed >= 0))
+
+
+def without_artefacts(observed: np.ndarray, units: str | None) -> np.ndarray:
+    """A copy with gaps for infinities, and zeros where rounding left an amount just below zero."""
+    values = np.where(np.isfinite(observed), observed, np.nan)
+    least, most = (extreme.reduce(values, None, initial=0) for extreme in (np.fmin, np.fmax))
+    if 0 < -least <= _ROUNDING * most and is_amount(clipped := values.clip(min=0), units):
+        return clipped
+    return values
 
 
 def normal_family(family: str, observed: np.ndarray, amount: bool) -> str:

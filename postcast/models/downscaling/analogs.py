@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
+from postcast.datasets.layout import case_array
 from postcast.datasets.series import time_of_year
 from postcast.models.downscaling.base import Cases, DownscalingSettings, PatternModel
 from postcast.models.downscaling.mixing import Local
@@ -14,6 +15,7 @@ from postcast.options import Duration
 from postcast.training.neighbours import Seasons, gather, neighbours
 
 _YEAR = timedelta(days=365.25)
+_LARGEST_COPY = 2**27  # bytes of observations
 
 
 class AnalogsSettings(DownscalingSettings):
@@ -25,13 +27,20 @@ class AnalogsSettings(DownscalingSettings):
 class Analogs(PatternModel):
     """An ensemble of the observations on the nearest training days, the same for all stations.
 
-    The fitted model refers to the training observations and makes no copy of them.
+    The model keeps a copy of the training observations. From 128 MB on it refers to the caller's
+    array instead, since a copy would double the memory.
     """
 
     method = "analogs"
     settings_class = AnalogsSettings
     settings: AnalogsSettings
     coherent = True
+    reports_cases = False
+
+    def _observations(self, data: xr.Dataset) -> np.ndarray:
+        if data["observation"].nbytes < _LARGEST_COPY:
+            return super()._observations(data)
+        return case_array(data["observation"], data)
 
     def _learn(self, cases: Cases, shared: xr.Dataset) -> xr.Dataset:
         return xr.Dataset(

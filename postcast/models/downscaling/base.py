@@ -24,7 +24,7 @@ from postcast.errors import PostcastError
 from postcast.models.base import Model
 from postcast.models.downscaling.mixing import Local, mix
 from postcast.models.downscaling.pattern import Pattern, PatternSettings
-from postcast.training.amounts import is_amount
+from postcast.training.amounts import is_amount, without_artefacts
 
 _BLOCK = 2**15  # members times stations that are downscaled at a time
 
@@ -39,7 +39,7 @@ class Cases:
     """The training cases of one lead, in order of time."""
 
     scores: np.ndarray  #: (case, component), without gaps
-    observed: np.ndarray  #: (case, station), NaN where missing; it may be a view of the data
+    observed: np.ndarray  #: (case, station), NaN where missing
     season: np.ndarray  #: the share of the year gone by at the valid time
     time: np.ndarray  #: the issue time
     thresholds: tuple[float, ...]  #: the experiment's events
@@ -61,10 +61,16 @@ class PatternModel(Model):
     settings_class: ClassVar[type[DownscalingSettings]] = DownscalingSettings
     settings: DownscalingSettings
     keeps_sites = True
+    #: Whether `cases` holds each site's whole count. Otherwise counting stops at `min_cases`.
+    reports_cases: ClassVar[bool] = True
 
     def _fit_shared(self, scores: np.ndarray) -> xr.Dataset:
         """What all leads share, such as weather types, from (case, component) without gaps."""
         return xr.Dataset()
+
+    def _observations(self, data: xr.Dataset) -> np.ndarray:
+        """What the sites are fitted to, on (time, lead, station)."""
+        return without_artefacts(case_array(data["observation"], data), units_of(data))
 
     @abstractmethod
     def _learn(self, cases: Cases, shared: xr.Dataset) -> xr.Dataset:
@@ -136,10 +142,11 @@ class PatternModel(Model):
         data = data if data.indexes["lead"].is_monotonic_increasing else data.sortby("lead")
         pattern = Pattern.fit(data, self.settings)
         members = pattern.scores(data, warn=False)
-        scores, observed = mean_of_members(members), case_array(data["observation"], data)
+        scores, observed = mean_of_members(members), self._observations(data)
         known, season = np.isfinite(scores[..., 0]), time_of_year(data)
         rows = [slice(None) if at.all() else at for at in known.T]
-        counts = np.array([_count(observed[at, i]) for i, at in enumerate(rows)])
+        limit = None if self.reports_cases else self.settings.min_cases
+        counts = np.array([_count(observed[at, i], limit) for i, at in enumerate(rows)])
         enough = counts >= self.settings.min_cases
         leads, kept = np.flatnonzero(enough.any(axis=1)), enough.any(axis=0)
         if not len(leads):
@@ -220,15 +227,20 @@ class PatternModel(Model):
 
 def mean_of_members(scores: np.ndarray) -> np.ndarray:
     """Of `Pattern.scores`, over the members that are present."""
+    if scores.shape[2] == 1:
+        return scores[:, :, 0]
     with np.errstate(invalid="ignore"):
         return np.nansum(scores, axis=2) / np.isfinite(scores).sum(axis=2)
 
 
-def _count(observed: np.ndarray) -> np.ndarray:
-    """The finite values of each column. Bytes add fastest, and 255 of them cannot overflow."""
-    blocks = (np.isfinite(observed[i : i + 255]) for i in range(0, len(observed), 255))
-    start = np.zeros(observed.shape[1], int)
-    return sum((block.view(np.uint8).sum(axis=0, dtype=np.uint8) for block in blocks), start)
+def _count(observed: np.ndarray, limit: int | None) -> np.ndarray:
+    """The finite values of each column, up to `limit`."""
+    counts = np.zeros(observed.shape[1], int)
+    for start in range(0, len(observed), 255):  # bytes add fastest, and 255 cannot overflow
+        counts += np.isfinite(observed[start : start + 255]).view(np.uint8).sum(0, dtype=np.uint8)
+        if limit is not None and counts.min() >= limit:
+            break
+    return counts.clip(0, limit)
 
 
 def _stack(leads: list[np.ndarray]) -> np.ndarray:

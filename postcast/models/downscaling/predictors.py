@@ -65,7 +65,12 @@ def as_in_training(field: xr.DataArray, point: xr.DataArray, units: str | None) 
     if units and field.attrs.get("units", units) != units:
         from postcast.datasets.units import convert
 
-        field = convert(field, units)
+        try:
+            field = convert(field, units)
+        except PostcastError as error:
+            raise PostcastError(
+                f"{field.name!r}: {error}; or standardise it by its own past, with --climate"
+            ) from None
     if (own := set(field.dims) - set(ROWS)) != set(point.dims):
         found, wanted = (", ".join(sorted(map(str, d))) or "time" for d in (own, point.dims))
         raise PostcastError(

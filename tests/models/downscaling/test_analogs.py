@@ -50,6 +50,14 @@ def test_an_analog_without_an_observation_is_left_out_for_that_station_only():
     np.testing.assert_array_equal(model.analogs(TEST)["day"][:, 0], train["time"].values[rows])
 
 
+def test_changing_the_observations_afterwards_leaves_the_model_alone():
+    train = TRAIN.copy(deep=True)
+    model = pc.Analogs(components=4).fit(train)
+    before = model.predict(TEST).mean()
+    train["observation"].values[:] = 0
+    np.testing.assert_array_equal(model.predict(TEST).mean(), before)
+
+
 def test_the_season_window_reaches_across_new_year_and_can_run_out():
     train, test = split(weather(days=735), 730)
     found = pc.Analogs(window="3d", neighbours=20).fit(train).analogs(test.isel(time=[0]))

@@ -115,3 +115,12 @@ def test_a_360_day_climate_run_is_downscaled_from_the_command_line(tmp_path, cli
     assert local["time"].dt.calendar == "360_day"
     np.testing.assert_allclose(local["mean"].squeeze(), data["observation"], atol=1e-5)
     assert pd.read_csv(tmp_path / "local.csv")["time"].str.startswith("2100-02-30").sum() == 3
+
+
+@pytest.mark.parametrize("method", ["regression", "analogs", "autoregression"])
+def test_rain_stays_rain_despite_a_rounding_error_below_zero_and_an_infinity(method):
+    train, test = split(weather(rain=True))
+    train["observation"][:2, 0] = [-1e-7, np.inf]
+    ends = pc.create(method).fit(train).predict(test).quantile([0.001, 0.999])
+    assert ends.min() == 0
+    assert ends.max() < 1000
