@@ -95,6 +95,17 @@ def test_a_forecaster_picks_a_run_and_a_station_and_the_url_keeps_the_view(page,
     page.go_back()
     expect(page.locator("#search")).to_be_visible()
 
+    page.get_by_label("Zoom in").click()
+    box = page.locator("canvas").bounding_box()
+    x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    page.mouse.move(x, y)
+    page.mouse.down()
+    page.mouse.move(x + 90, y)
+    page.mouse.up()
+    page.mouse.move(x + 91, y)
+    expect(page.locator("#tip")).to_contain_text("=1+1")
+    assert "station" not in view(page)  # dragging the map chooses nothing
+
 
 def test_names_stay_text_in_the_page(page, url, filled):
     page.goto(url)
