@@ -1,6 +1,5 @@
 """From a saved model and a new file to the Dataset that `postcast predict` writes."""
 
-import json
 import re
 import warnings
 from pathlib import Path
@@ -17,6 +16,7 @@ from postcast.errors import PostcastError, PostcastWarning, blaming
 from postcast.files import PathLike
 from postcast.inference.products import QUANTILES, products
 from postcast.inference.recent import with_recent
+from postcast.inference.scale import Scale
 from postcast.inference.scenarios import ecc, independent, members_dataset, schaake_shuffle
 from postcast.models.base import Model
 from postcast.options import Options
@@ -81,16 +81,14 @@ def predict_file(model: Model, path: PathLike, request: Request, lazy: bool = Fa
         cases = with_recent(model, data, request.observations)
     with blaming(str(path)):
         forecast = model.predict(cases, times=times)
-    thresholds = np.array(model.training.thresholds)
-    if json.loads(model.training.source or "{}").get("transform") == "sqrt":
-        forecast = _squared(forecast)
-        thresholds = np.array([float(f"{root**2:.13g}") for root in thresholds])
+    scale = Scale(model)
+    forecast = scale.forecast(forecast)
     if request.members:
         result = members_dataset(_members(model, forecast, data, request, lazy), forecast.status)
     elif request.thresholds is not None:
         result = products(forecast, request.quantiles, request.thresholds)
     else:
-        result = products(forecast, request.quantiles, thresholds.tolist())
+        result = products(forecast, request.quantiles, scale.thresholds)
     return result.assign_attrs(method=model.method)
 
 
@@ -109,24 +107,6 @@ def _issue_times(data: xr.Dataset, since: str | None, path: PathLike) -> np.ndar
             f"{str(times[-1])[:16]}"
         )
     return later
-
-
-def _squared(forecast: Forecast) -> Forecast:
-    """A forecast of square roots, back on the quantity's own scale."""
-    units = re.sub(r"^sqrt\((.*)\)$", r"\1", forecast.units) if forecast.units else None
-    name = {"ensemble": "members", "point": "value", "categorical": "edges"}.get(forecast.kind)
-    if name is None:
-        return Forecast(f"squared:{forecast.family}", forecast.parameters, units)
-    values = forecast.parameters[name].clip(min=0) ** 2
-    return Forecast(forecast.family, forecast.parameters.assign({name: values}), units)
-
-
-def _downscaled_members(model: Model, data: xr.Dataset) -> xr.DataArray | None:
-    """What each member of an ensemble of fields gives at the sites: a downscaler's raw ensemble."""
-    if "forecast" in data or data.sizes.get("member", 1) < 2 or not hasattr(model, "member_means"):
-        return None
-    means = model.member_means(data)
-    return means if means.sizes["member"] > 1 and means.notnull().any() else None
 
 
 def _members(

@@ -1,8 +1,9 @@
 """Giving an adaptive model the observations that arrived after it was saved."""
 
-import json
 import warnings
+from collections.abc import Sequence
 from datetime import timedelta
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from postcast.datasets.tables import TableFormat, read_table
 from postcast.datasets.units import convert
 from postcast.errors import PostcastError, PostcastWarning, blaming
 from postcast.files import PathLike
+from postcast.inference.scale import source_keys
 from postcast.models.base import Model
 from postcast.options import parse_duration
 
@@ -35,21 +37,11 @@ def with_recent(model: Model, data: xr.Dataset, path: PathLike) -> xr.Dataset:
             stacklevel=2,
         )
         return data
-    keys = json.loads(model.training.source or "{}")
-    series = _series(keys, path)
-    if units := keys.get("units") or model.training.units:
-        with blaming(str(path)):
-            series = convert(series, units)
-    observed = series.to_dataset()
-    if "aggregate" in keys:
-        period = Aggregation.parse(keys["aggregate"], "aggregate")
-        observed = aggregate(observed, period.period, period.coverage)
-    if keys.get("transform") == "sqrt":
-        observed = square_roots(observed, str(path))
+    observed = read_recent(model, find_files(path))
     longer = data.reindex(time=_issue_times(data, observed["time"].values))
-    tolerance = keys.get("observations", {}).get("tolerance")
+    tolerance = source_keys(model).get("observations", {}).get("tolerance")
     matched = with_observations(
-        longer, observed["observation"], str(path), tolerance and parse_duration(tolerance)
+        longer, observed, str(path), tolerance and parse_duration(tolerance)
     )
     if "observation" in longer:
         matched["observation"] = matched["observation"].fillna(longer["observation"])
@@ -57,14 +49,30 @@ def with_recent(model: Model, data: xr.Dataset, path: PathLike) -> xr.Dataset:
     return matched
 
 
-def _series(keys: dict[str, Any], path: PathLike) -> xr.DataArray:
-    """The observations by valid time."""
+def read_recent(model: Model, files: Sequence[Path]) -> xr.DataArray:
+    """Observations by valid time, in the units and on the scale of the model."""
+    keys, name = source_keys(model), str(files[0])
+    series = _series(keys, files)
+    if units := keys.get("units") or model.training.units:
+        with blaming(name):
+            series = convert(series, units)
+    observed = series.to_dataset()
+    if "aggregate" in keys:
+        period = Aggregation.parse(keys["aggregate"], "aggregate")
+        observed = aggregate(observed, period.period, period.coverage)
+    if keys.get("transform") == "sqrt":
+        observed = square_roots(observed, name)
+    return observed["observation"]
+
+
+def _series(keys: dict[str, Any], files: Sequence[Path]) -> xr.DataArray:
+    path, file = list(files), files[0]
     own = {**keys.get("observations", {}), "path": path}
     if "forecasts" not in keys:
         return read_observations(ObservationSource.parse(own, "observations"))
     like = ForecastSource.parse({**keys["forecasts"], "path": path}, "forecasts")
     shift = timedelta(0)
-    if not keys.get("observations_apart") and not gridded_format(file := find_files(path)[0]):
+    if not keys.get("observations_apart") and not gridded_format(file):
         own = like.model_dump(include=set(TableFormat.model_fields), exclude_defaults=True) | own
         table = read_table(file, ObservationSource.parse(own, "observations"))
         if like.valid_time and all(column in table for column in like.valid_time):
@@ -72,7 +80,7 @@ def _series(keys: dict[str, Any], path: PathLike) -> xr.DataArray:
         elif like.issue_time and all(column in table for column in like.issue_time):
             if like.lead and like.fixed_lead is None:
                 raise PostcastError(
-                    f"{path}: {like.issue_time[0]!r} is the issue time in this model's files; give "
+                    f"{file}: {like.issue_time[0]!r} is the issue time in this model's files; give "
                     "the times of the observations in a column `valid_time` in its place"
                 )
             own["valid_time"], shift = like.issue_time, like.fixed_lead or shift

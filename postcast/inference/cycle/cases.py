@@ -17,7 +17,7 @@ from postcast.inference.archive.domains import Domain
 from postcast.inference.archive.observations import differs, observed_times, read_observed
 from postcast.inference.archive.times import EARLIEST, seconds
 from postcast.inference.cycle.intake import positions_of
-from postcast.inference.cycle.scale import Scale, source_keys
+from postcast.inference.scale import Scale, source_keys
 from postcast.models.base import Model
 from postcast.training.embedding import embed
 from postcast.training.windows import LATE

@@ -13,15 +13,12 @@ import xarray as xr
 from postcast.datasets import usual_names
 from postcast.datasets.experiment import Experiment
 from postcast.datasets.reading import read, read_like
-from postcast.datasets.scales import square_roots
-from postcast.datasets.series import Aggregation, aggregate
 from postcast.datasets.sources import find_files
 from postcast.datasets.tables import read_table
-from postcast.datasets.units import convert
-from postcast.errors import PostcastError, PostcastWarning, blaming
+from postcast.errors import PostcastError, PostcastWarning
 from postcast.inference.cycle.config import DomainPlan
-from postcast.inference.cycle.scale import source_keys
-from postcast.inference.recent import _series
+from postcast.inference.recent import read_recent
+from postcast.inference.scale import source_keys
 from postcast.models.base import Model
 from postcast.options import parse_duration
 
@@ -88,22 +85,7 @@ def _read_series(model: Model, paths: Sequence[str]) -> list[tuple[str, xr.DataA
     """File by file, so that a later one may correct an earlier; but a mean needs all its days."""
     files, keys = _arrived(paths), source_keys(model)
     groups = [files] if files and "aggregate" in keys else [[file] for file in files]
-    return [(str(group[0].absolute()), _read_recent(model, group)) for group in groups]
-
-
-def _read_recent(model: Model, files: list[Path]) -> xr.DataArray:
-    keys, name = source_keys(model), str(files[0])
-    series = _series(keys, files)  # type: ignore[arg-type]
-    if units := keys.get("units") or model.training.units:
-        with blaming(name):
-            series = convert(series, units)
-    observed = series.to_dataset()
-    if "aggregate" in keys:
-        period = Aggregation.parse(keys["aggregate"], "aggregate")
-        observed = aggregate(observed, period.period, period.coverage)
-    if keys.get("transform") == "sqrt":
-        observed = square_roots(observed, name)
-    return observed["observation"]
+    return [(str(group[0].absolute()), read_recent(model, group)) for group in groups]
 
 
 def _cases_at(model: Model, series: Sequence[tuple[str, xr.DataArray]]) -> xr.Dataset | None:

@@ -12,7 +12,7 @@ from postcast.inference.archive.observations import Intake, Report, take_observe
 from postcast.inference.archive.times import LATEST, seconds
 from postcast.inference.cycle.inputs import Inputs
 from postcast.inference.cycle.period import Period
-from postcast.inference.cycle.scale import Scale, source_keys
+from postcast.inference.scale import Scale, source_keys
 from postcast.models.base import Model
 from postcast.options import parse_duration
 from postcast.training.as_of import observed_series

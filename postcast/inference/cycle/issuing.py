@@ -18,8 +18,8 @@ from postcast.inference.archive.times import EARLIEST, LATEST, seconds
 from postcast.inference.cycle.cases import Observed, last_seen, reach
 from postcast.inference.cycle.intake import positions_of
 from postcast.inference.cycle.period import Period
-from postcast.inference.cycle.scale import Scale
 from postcast.inference.products import status_counts
+from postcast.inference.scale import Scale
 from postcast.models.base import Model
 from postcast.training.as_of import latest_known
 

@@ -19,7 +19,7 @@ from postcast.inference.archive.model_files import install_model, model_record, 
 from postcast.inference.cycle.config import DomainPlan
 from postcast.inference.cycle.inputs import Files
 from postcast.inference.cycle.period import Period
-from postcast.inference.cycle.scale import Scale
+from postcast.inference.scale import Scale
 from postcast.inference.storage import load
 from postcast.models.base import Model
 from postcast.models.model_file import checksum

@@ -1,4 +1,4 @@
-"""The archive holds a quantity in its own units, while a model may work on its square root."""
+"""Products are in a quantity's own units, while a model may work on its square root."""
 
 import json
 import re
@@ -9,7 +9,6 @@ import xarray as xr
 
 from postcast.datasets.layout import has_forecast, moments
 from postcast.distributions.forecast import Forecast
-from postcast.inference.prediction import _squared
 from postcast.models.base import Model
 
 
@@ -33,10 +32,27 @@ class Scale:
         return np.sqrt(values) if self._rooted else values
 
     def forecast(self, forecast: Forecast) -> Forecast:
-        return _squared(forecast) if self._rooted else forecast
+        return _squared(forecast, self.units) if self._rooted else forecast
 
     def raw_mean(self, data: xr.Dataset) -> xr.DataArray:
         if not has_forecast(data):
             return xr.DataArray(np.nan)
         mean, spread = moments(data)
         return mean**2 + spread**2 if self._rooted else mean
+
+
+def _squared(forecast: Forecast, units: str | None) -> Forecast:
+    """A forecast of square roots, back on the quantity's own scale."""
+    name = {"ensemble": "members", "point": "value", "categorical": "edges"}.get(forecast.kind)
+    if name is None:
+        return Forecast(f"squared:{forecast.family}", forecast.parameters, units)
+    values = forecast.parameters[name].clip(min=0) ** 2
+    return Forecast(forecast.family, forecast.parameters.assign({name: values}), units)
+
+
+def _downscaled_members(model: Model, data: xr.Dataset) -> xr.DataArray | None:
+    """What each member of an ensemble of fields gives at the sites: a downscaler's raw ensemble."""
+    if "forecast" in data or data.sizes.get("member", 1) < 2 or not hasattr(model, "member_means"):
+        return None
+    means = model.member_means(data)
+    return means if means.sizes["member"] > 1 and means.notnull().any() else None
