@@ -50,11 +50,18 @@ def write_netcdf(
     """Write exact values: packing or rounding that came with an input file is dropped."""
     lazy = [n for n, v in data.data_vars.items() if v.chunks and v.dtype.kind in "fiu"]
     with replacing(path) as temporary:
-        data.drop_vars(lazy).drop_encoding().compute().to_netcdf(temporary, engine="netcdf4")
+        _write_group(data.drop_vars(lazy), temporary)
         if lazy:
             _append_by_chunks(data[lazy], temporary)
         for name, group in (groups or {}).items():
-            group.drop_encoding().to_netcdf(temporary, mode="a", group=name, engine="netcdf4")
+            _write_group(group, temporary, name)
+
+
+def _write_group(data: xr.Dataset, path: Path, group: str | None = None) -> None:
+    data = data.drop_encoding().compute()
+    # CF forbids missing values in a coordinate variable, and so a _FillValue.
+    encoding = {n: {"_FillValue": None} for n in data.indexes if data[n].dtype.kind == "f"}
+    data.to_netcdf(path, "a" if group else "w", group=group, engine="netcdf4", encoding=encoding)
 
 
 def _append_by_chunks(data: xr.Dataset, path: Path) -> None:

@@ -9,6 +9,7 @@ from collections.abc import Hashable
 from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from postcast.errors import PostcastError, suggest
@@ -38,6 +39,7 @@ def conform(data: xr.Dataset) -> xr.Dataset:
         raise PostcastError(f"expected an xarray.Dataset, not {type(data).__name__}; see pc.read")
     if "time" not in data.coords:
         raise PostcastError("the data have no 'time' coordinate; give the issue times that name")
+    data = _plain_types(data)
     if "lead" not in data.coords and "lead" not in data.dims:
         data = data.assign_coords(lead=np.timedelta64(0, "ns"))
     for dim in (*CASE, "member"):
@@ -54,6 +56,21 @@ def conform(data: xr.Dataset) -> xr.Dataset:
         data = data.assign_coords({dim: np.arange(data.sizes[dim]) for dim in unlabelled})
     _check_labels(data)
     return data if data.indexes["time"].is_monotonic_increasing else data.sortby("time")
+
+
+def _plain_types(data: xr.Dataset) -> xr.Dataset:
+    """NumPy types for what comes with pandas: categories, times in a zone, numbers as objects."""
+    for name, coord in list(data.coords.items()):
+        if isinstance(coord.dtype, pd.CategoricalDtype | pd.DatetimeTZDtype) and coord.ndim == 1:
+            index = coord.to_index()
+            index = index.tz_convert(None) if isinstance(index, pd.DatetimeIndex) else index
+            data = data.assign_coords({name: (coord.dims, np.asarray(index), coord.attrs)})
+    for name in (name for name in CORE if name in data and data[name].dtype.kind not in "fiub"):
+        try:
+            data = data.assign({name: data[name].astype(float)})
+        except (TypeError, ValueError):
+            raise PostcastError(f"{name!r} must hold numbers, with NaN where missing") from None
+    return data
 
 
 def _restore(data: xr.Dataset, dim: str) -> xr.Dataset:
@@ -101,6 +118,12 @@ def _check_labels(data: xr.Dataset) -> None:
             raise PostcastError(
                 f"{name!r} has the dimension {extra.pop()!r}; the data model has time, lead, "
                 "station (or lat and lon) and, for 'forecast', member"
+            )
+    for dim in ("time", "lead", *site_dims(data)) if "observation" in data else ():
+        if data.sizes[dim] > 1 and dim not in data["observation"].dims:
+            raise PostcastError(
+                f"'observation' lacks the dimension {dim!r}; it holds what was observed at time + "
+                "lead, for each time, lead and site"
             )
 
 

@@ -13,7 +13,7 @@ _SAMPLE = 20_000  # cases from which a difference of units is judged
 _ROUNDING = 1e-3  # GRIB's packing leaves rain this far below zero, as a share of its maximum
 
 
-def in_one_unit(data: xr.Dataset, file: str, units: str | None = None) -> xr.Dataset:
+def in_one_unit(data: xr.Dataset, file: str = "the data", units: str | None = None) -> xr.Dataset:
     """`data` in `units`, or else in those of its observations, where both sides state them."""
     units = units or (data["observation"].attrs.get("units") if "observation" in data else None)
     first = next((data[name].attrs.get("units") for name in FORECASTS if name in data), None)

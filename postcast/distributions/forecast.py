@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Hashable, Sequence
 from enum import IntEnum
 from typing import Any
@@ -12,7 +13,7 @@ import xarray as xr
 from postcast.distributions.blocks import Operation, evaluate
 from postcast.distributions.ensemble import crps_ensemble
 from postcast.distributions.families import parameter_dims
-from postcast.errors import PostcastError, suggest
+from postcast.errors import PostcastError, PostcastWarning, suggest
 from postcast.files import PathLike, write_netcdf
 
 Values = xr.DataArray | float | Sequence[float] | np.ndarray
@@ -203,7 +204,7 @@ class Forecast:
 
     def crps(self, observation: Values, fair: bool = False) -> xr.DataArray:
         """The continuous ranked probability score. `fair` corrects for an ensemble's size."""
-        observed = _labelled(observation, "observation")
+        observed = self._observed(observation)
         if self.family == "ensemble" and "weights" not in self._own:
             score = xr.apply_ufunc(
                 crps_ensemble,
@@ -221,12 +222,12 @@ class Forecast:
 
     def log_score(self, observation: Values) -> xr.DataArray:
         """Minus the natural log of the density or mass. NaN for ensembles and point values."""
-        observed = _labelled(observation, "observation")
+        observed = self._observed(observation)
         return self.apply(lambda d, y: d.log_score(y), observed).rename("log_score")
 
     def pit(self, observation: Values, seed: int | None = 0) -> xr.DataArray:
         """F(y), drawn at random within the jump where the observed value has mass."""
-        observed = _labelled(observation, "observation")
+        observed = self._observed(observation)
         below, above = self.apply(lambda d, y: d.cdf_below(y), observed), self.cdf(observed)
         return (below + self._uniform({}, seed) * (above - below)).rename("pit")
 
@@ -255,9 +256,27 @@ class Forecast:
         )
         return result.transpose(*self.sizes, ...)
 
+    def _observed(self, observation: Values) -> xr.DataArray:
+        """Observations selected at one time, lead or site count for that one alone."""
+        if isinstance(observation, xr.Dataset):
+            raise PostcastError("give the observations alone, as in crps(data.observation)")
+        observed = _labelled(observation, "observation")
+        if self.units and (units := observed.attrs.get("units", self.units)) != self.units:
+            warnings.warn(
+                f"the forecast is in {self.units} and the observations are in {units}; they were "
+                "scored as they are, so convert them if these differ",
+                PostcastWarning,
+                stacklevel=3,
+            )
+        scalars = [d for d in self.sizes if d in observed.coords and not observed[d].ndim]
+        return observed.expand_dims(scalars) if scalars else observed
+
     def _aligned(self, values: xr.DataArray) -> xr.DataArray:
         """`values` on the labels of the forecast, NaN where they have none."""
         own = self.parameters
+        for dim, index in values.indexes.items():
+            if getattr(index, "tz", None) is not None:  # a forecast's times are plain UTC
+                values = values.assign_coords({dim: index.tz_convert(None)})
         chosen = {d: own[d].values for d in values.indexes if d in own.coords and not own[d].ndim}
         if chosen:
             values = values.sel(chosen)

@@ -22,7 +22,9 @@ import xarray as xr
 from pydantic import Field, field_validator
 
 from postcast.datasets.layout import CORE, FIELD_GRID, conform, site_dims, units_of
+from postcast.datasets.scales import in_one_unit
 from postcast.datasets.sites import as_sites, as_stations, labelled_like
+from postcast.datasets.units import convert_dataset
 from postcast.distributions.forecast import Forecast
 from postcast.errors import LeakWarning, PostcastError
 from postcast.files import PathLike
@@ -160,7 +162,7 @@ class Model(ABC):
 
         A `sitewise` model works through Dask-backed data block by block. Others load them.
         """
-        data = with_embedding(conform(data), self.settings.delay)
+        data = with_embedding(in_one_unit(conform(data)), self.settings.delay)
         if "observation" not in data:
             raise PostcastError("the data hold no 'observation'; a model cannot be fitted without")
         stations = self._as_stations(data)
@@ -175,14 +177,14 @@ class Model(ABC):
         return self
 
     def predict(self, data: xr.Dataset, times: Any = None) -> Forecast:
-        """Forecast the cases of `data`, or only those issued at `times`.
+        """Forecast the cases of `data`, or only those issued at `times`, which may be a slice.
 
         An adaptive model uses the observations in `data` as they become known, and is left
         unchanged; `update` makes it keep them. A `sitewise` model stays lazy over Dask arrays.
         """
         data = self._with_sites(data)
         if times is not None:
-            times = np.atleast_1d(times)
+            times = _issue_times(data, times)
             data = data if self.adaptive else data.sel(time=times)
         self._warn_of_leak(data["time"] if times is None else data["time"].sel(time=times), data)
         stations = self._as_stations(data)
@@ -227,11 +229,9 @@ class Model(ABC):
         write_model(path, self.method, settings, self.parameters, self.training, self.history)
 
     def _with_sites(self, data: xr.Dataset) -> xr.Dataset:
-        data, training = conform(data), self.training
+        data, training = in_one_unit(conform(data)), self.training
         units, trained_on = units_of(data), site_dims(training.sites)
         if units and training.units and units != training.units:
-            from postcast.datasets.units import convert_dataset
-
             data = convert_dataset(data, training.units)
         if self.keeps_sites and not any(name in data for name in CORE):
             if site_dims(data) == ("lat", "lon") and training.has_fields:
@@ -256,6 +256,19 @@ class Model(ABC):
                 LeakWarning,
                 stacklevel=3,
             )
+
+
+def _issue_times(data: xr.Dataset, times: Any) -> np.ndarray:
+    try:
+        chosen = data["time"].sel(time=times if isinstance(times, slice) else np.atleast_1d(times))
+    except KeyError:
+        chosen = data["time"][:0]
+    if not chosen.size:
+        first, last = (str(time)[:16] for time in data.indexes["time"][[0, -1]])
+        raise PostcastError(
+            f"`times` must be issue times of the data, which span {first} to {last}"
+        )
+    return chosen.values
 
 
 def _gather(work: Work, stations: xr.Dataset) -> xr.Dataset:
