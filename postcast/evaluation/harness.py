@@ -15,8 +15,9 @@ import xarray as xr
 
 from postcast.datasets.experiment import SECTIONS, Experiment, load_experiment
 from postcast.datasets.layout import conform, has_forecast, valid_time
+from postcast.datasets.scales import in_one_unit
 from postcast.distributions.forecast import Forecast
-from postcast.errors import LeakWarning, PostcastError, blaming, suggest
+from postcast.errors import LeakWarning, PostcastError, PostcastWarning, blaming, suggest
 from postcast.evaluation.comparison import Comparison, check_folder, score_trials
 from postcast.evaluation.references import predict_climate, without_gaps
 from postcast.evaluation.trial import Trial, find_events, label_thresholds, observations
@@ -71,6 +72,7 @@ def compare(
         trials = [trial for trial, _ in runs]
         board, notices = score_trials(trials, contenders, experiment.seed)
         models = runner.fit_all(data) if experiment.folds else runs[0][1]
+    notices += _lead_zero(data, board.ranking[0], models)
     unasked = [name for name in board.models if name not in contenders]
     bulky = [name for name in unasked if sum(t.nbytes(name) for t in trials) > _SAVED_BYTES]
     forecasts: dict[str, Forecast] = {}
@@ -134,7 +136,7 @@ def _data(data: xr.Dataset | None, experiment: Experiment) -> xr.Dataset:
         from postcast.datasets.reading import read
 
         return conform(read(experiment))
-    data = conform(data)
+    data = in_one_unit(conform(data))
     if experiment.thresholds and not experiment.transform:
         data = data.assign_attrs(thresholds=list(experiment.thresholds))
     return data
@@ -210,6 +212,20 @@ class _Runner:
                 yield
             except LeakWarning as leak:
                 raise RuntimeError(f"{name} breaks the as-of rule: {leak}") from leak
+
+
+def _lead_zero(data: xr.Dataset, winner: str, models: Mapping[str, Model]) -> list[str]:
+    """A file that states no lead gets 0, which flatters whatever uses recent observations."""
+    if not has_forecast(data) or data["lead"].values.any():
+        return []
+    notice = (
+        "The lead is 0, as it is when none is given, so every observation before the valid time "
+        "counted as known. If the forecasts look further ahead, that flatters persistence and any "
+        "model that adapts: set `lead` under `forecasts`."
+    )
+    if winner in models and models[winner].adaptive:
+        warnings.warn(f"{winner} wins, but check the lead. {notice}", PostcastWarning, stacklevel=3)
+    return [notice]
 
 
 def _joined(name: str, parts: Sequence[Forecast], splits: Sequence[Split]) -> dict[str, Forecast]:

@@ -333,3 +333,11 @@ def test_a_few_days_give_no_interval_and_no_claim(data):
 def test_a_mistake_is_named(data, keys, message):
     with pytest.raises(PostcastError, match=message):
         pc.compare(data, **keys)
+
+
+def test_persistence_winning_at_an_unstated_lead_is_flagged():
+    data = cases.ensemble(days=80, stations=1, leads=[0]).isel(lead=0, drop=True)
+    data["forecast"] = data.forecast + 30
+    with pytest.warns(PostcastWarning, match="persistence wins, but check the lead"):
+        result = pc.compare(data, references=["raw", "persistence"], **SPLIT)
+    assert "The lead is 0" in result.notices[0]

@@ -61,6 +61,8 @@ def inspect(
         write_text(config, target)
         command = f"postcast compare {shlex.quote(str(target))} --out results"
         closing = f"Wrote {target}:\n\n{config}\nNext: {command}"
+        if "forecasts.lead" in found.reasons:
+            closing += "\nThe file states no lead: first correct `lead`, or give --set lead=24h."
     result = {
         **found.seen,
         "keys": found.keys,
@@ -79,10 +81,11 @@ def _describe(seen: dict[str, Any]) -> str:
     step = f", usually {seen['step']} apart" if seen["step"] else ""
     longest = "; the longest from {} to {}".format(*seen["longest_gap"]) if seen["gaps"] else ""
     has_forecast = "forecast" in seen["values"]
+    times = f"{seen['times']:,} time{'s' * (seen['times'] != 1)}"
     facts = {
         "Grid" if sites else "Stations": sites
         or f"{len(seen['stations']):,}: {some(seen['stations'])}",
-        "Period": f"{seen['valid_from']} to {seen['valid_to']} UTC; {seen['times']:,} times{step}",
+        "Period": f"{seen['valid_from']} to {seen['valid_to']} UTC; {times}{step}",
         "Leads": has_forecast and some([f"{hours:g}h" for hours in seen["lead_hours"]]),
         "Members": has_forecast and (seen["members"] or "mean and sd only"),
         "Units": seen["units"] or "not stated",
