@@ -12,6 +12,7 @@ import matplotlib as mpl
 import pandas as pd
 from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter, LogFormatterMathtext
 
 from postcast.files import PathLike, write_text
 
@@ -81,7 +82,17 @@ def write_page(title: str, headline: str, sections: Sequence[Section], path: Pat
     write_text(page.render(title=title, headline=headline, sections=sections), path)
 
 
+def _plain_log_labels(fig: Figure) -> None:
+    """Log axes label their ticks in mathtext, which the house style would show unparsed."""
+    for axis in (axis for ax in fig.axes for axis in (ax.xaxis, ax.yaxis)):
+        if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
+            axis.set_major_formatter("{x:g}")
+        if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
+            axis.set_minor_formatter(LogFormatter(labelOnlyBase=False))
+
+
 def _png(fig: Figure) -> str:
+    _plain_log_labels(fig)
     image = io.BytesIO()
     with style():
         fig.savefig(image, format="png", dpi=110, metadata={"Software": None})

@@ -25,7 +25,7 @@ def export(model: Model, format: str, path: PathLike) -> None:
     source = _SOURCES[format](model) if format in _SOURCES else None
     if source is None:
         has = formats(model)
-        remedy = f"it has {', '.join(has)}" if has else "it has none, so use `postcast predict`"
+        remedy = f"it has {', '.join(has)}" if has else "it has none, and runs only in postcast"
         raise PostcastError(f"this {model.method} model has no format {format!r}; {remedy}")
     if format == "csv":
         write_csv(source, path)
