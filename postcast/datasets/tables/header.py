@@ -14,6 +14,7 @@ _VALUE = re.compile(
     r"[-+−(]?[.,]?\d([\d.,:/'\s+TZ-]|[eEdD][-+]?\d)*\)?(\s?[A-Z]{2,4})?"
     r"|(\d\d?[-\s./]*[A-Za-z]{3,9}|[A-Za-z]{3,9}\.? \d\d?,)[-\s./]*\d{2,4}([\s:T].*)?"
 )
+_MARKED = re.compile(r"[<>≤≥~NSEW]?\s?[-+−]?\d+([.,]\d+)?\s?[°*?]?\s?[NSEW]?")  # <0.1, 33.5°S
 _UNIT = re.compile(
     r"[\[(].*[\])]|-|%|°.*|deg.*|units?|[kcf]|[mck]?m|m/s|m s-1|km/h|kts?|[hk]?pa|[hs]|hours?"
     r"|utc|gmt|y{2,4}\W?mm.*|dd\W?mm.*|yr|mo|dy|hr|mn|text|1|"
@@ -65,6 +66,9 @@ def find_header(records: list[Record], name: str, line: int | None) -> Header:
     for number, cells in below[:3]:
         is_rule = all(re.fullmatch(r"[-=_:\s]*", cell) for cell in cells)
         wordy = numeric and not _values(cells, numeric) and _words(cells, numeric)
+        wordy = wordy and not any(
+            _MARKED.fullmatch(c.strip()) for i, c in enumerate(cells) if i in numeric
+        )
         if not (is_rule or wordy or is_comment(cells) or _are_units(cells)):
             break
         if not is_rule and not units and len(cells) >= len(names):

@@ -199,3 +199,9 @@ def test_what_pandas_writes_reads_back(
     read = read_table(path)
     assert read.numbers("x").tolist() == values
     np.testing.assert_array_equal(read.times("date"), frame["date"])
+
+
+@pytest.mark.parametrize("cell", ["33.5S", "<0.1", "12.3*"])
+def test_a_first_row_with_marked_numbers_is_data_and_no_row_of_units(cell, tmp_path):
+    (tmp_path / "table.csv").write_text(f"name,value\nA,{cell}\nB,-0.5\nC,2\n")
+    assert list(read_table(tmp_path / "table.csv").text("name")) == ["A", "B", "C"]
