@@ -17,3 +17,8 @@ models:
   bias-only: {method: kalman, slope: false, transient: false}
   iterated: {method: kalman, tuning: iterated}
   predictors: {method: kalman, predictors: [all, latest_observation]}
+  # Chosen by forecasting each of the two training summers from the other.
+  selected:
+    method: kalman
+    predictors: [LDAPS_RHmin, LDAPS_RHmax, LDAPS_WS, LDAPS_CC1, LDAPS_CC2, LDAPS_CC3, LDAPS_CC4, latest_observation]
+    outlier_limit: 1
