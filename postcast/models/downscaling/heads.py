@@ -20,6 +20,8 @@ _LOG_LIMIT = 7.0  # on a scale or a shape, relative to the climate's
 
 class Head(nn.Module, ABC):
     family: ClassVar[str]
+    #: The default share of hidden units dropped in training. Noisy targets gain from it.
+    dropout: ClassVar[float] = 0.0
     climate: Tensor  #: (statistic, station)
     thresholds: Tensor
 
@@ -71,6 +73,7 @@ class NormalHead(Head):
 
 class EventHead(Head):
     family = "categorical"
+    dropout = 0.2
 
     @classmethod
     def climate_of(cls, y: Tensor, thresholds: Tensor) -> Tensor:
@@ -90,6 +93,7 @@ class RainHead(Head):
     """Its outputs are the log odds of rain, and the logs of a wet day's mean and shape."""
 
     family = "bernoulli-gamma"
+    dropout = 0.2
 
     @classmethod
     def climate_of(cls, y: Tensor, thresholds: Tensor) -> Tensor:

@@ -31,6 +31,7 @@ class MLPSettings(DownscalingSettings):
     thresholds: Numbers | None = None  #: of the `event` family; default: the experiment's
     hidden: list[Annotated[int, Field(ge=1, le=10_000)]] = [64, 64]
     activation: Literal["silu", "relu", "tanh", "sigmoid"] = "silu"
+    dropout: Annotated[float, Field(ge=0, lt=1)] | None = None  #: default: the head's
     networks: Annotated[int, Field(ge=1, le=100)] = 5  #: trained side by side and averaged
     epochs: Annotated[int, Field(ge=1)] = 200
     batch_size: Annotated[int, Field(ge=1)] = 128
@@ -49,6 +50,7 @@ class Perceptrons(nn.Module):
         super().__init__()
         self.register_buffer("spread", spread)
         self.head, self.activation = head, _ACTIVATIONS[settings.activation]
+        self.dropout = nn.Dropout(head.dropout if settings.dropout is None else settings.dropout)
         sizes = [len(spread), *settings.hidden, head.climate.shape[1] * head.outputs]
         shapes = [(settings.networks, *pair) for pair in pairwise(sizes)]
         self.weights = nn.ParameterList(torch.zeros(shape) for shape in shapes)
@@ -64,7 +66,7 @@ class Perceptrons(nn.Module):
         """(network, case, station, output)."""
         x = scores / self.spread
         for i, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
-            x = (self.activation(x) if i else x) @ weight + bias
+            x = (self.dropout(self.activation(x)) if i else x) @ weight + bias
         return x.unflatten(-1, (self.head.climate.shape[1], self.head.outputs))
 
     def forward(self, scores: Tensor) -> tuple[Tensor, ...]:

@@ -74,10 +74,12 @@ class Pattern:
         weight = np.concatenate([_area(point, settings.area_weights) for point in points])
         rows -= mean
         rows *= weight / scale
-        present = np.isfinite(rows).sum(axis=1)
-        least = float(np.median(present[present > 0])) / 2
-        rows = rows[_whole(rows, used, [point.size for point in points], least)]
-        rows = np.nan_to_num(rows if used.all() else rows[:, used], copy=False)
+        least = len(used) / 2
+        if not np.isfinite(rows.sum()):
+            present = np.isfinite(rows).sum(axis=1)
+            least = float(np.median(present[present > 0])) / 2
+            rows = rows[_whole(rows, used, [point.size for point in points], least)]
+            rows = np.nan_to_num(rows if used.all() else rows[:, used], posinf=0, neginf=0)
         vectors, variance, share = _eofs(rows, settings, data.sizes["time"])
         eofs = np.zeros((len(vectors), len(used)))
         eofs[:, used] = vectors
