@@ -9,9 +9,11 @@ returns. A score that would divide by zero is NaN.
 0.75
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from functools import wraps
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -27,12 +29,16 @@ from postcast.evaluation.scores.contract import (
     paired,
     reduced_dims,
 )
+from postcast.evaluation.scores.distributional import single_value
+
+if TYPE_CHECKING:
+    from postcast.distributions.forecast import Forecast
 
 TABLE = ("forecast_category", "observed_category")
 
 
 def contingency_table(
-    forecast: xr.DataArray,
+    forecast: Forecast | xr.DataArray,
     observed: xr.DataArray,
     thresholds: float | Sequence[float] = 0.5,
     *,
@@ -41,15 +47,15 @@ def contingency_table(
 ) -> xr.DataArray:
     """Counts of the categories that `thresholds` part. A value on a threshold is below it.
 
-    The default suits arguments that are already yes or no.
+    The default suits arguments that are already yes or no. A distribution or an ensemble stands
+    for its median.
     """
     edges = np.atleast_1d(np.asarray(thresholds, float))
     if not len(edges) or np.isnan(edges).any() or (np.diff(edges) <= 0).any():
         raise PostcastError(f"thresholds must be ascending numbers, not {thresholds!r}")
     levels, categories = xr.DataArray(edges, dims="edge"), np.arange(len(edges) + 1)
-    forecast, observed = paired(
-        *(event(values, levels).sum("edge", skipna=False) for values in aligned(forecast, observed))
-    )
+    both = aligned(single_value(forecast, "median"), observed)
+    forecast, observed = paired(*(event(each, levels).sum("edge", skipna=False) for each in both))
     weight = case_weights(forecast, weights)
     rows, columns = (
         values == xr.DataArray(categories, {dim: categories})

@@ -21,18 +21,12 @@ from postcast.evaluation.scores.contract import (
     ratio,
     reduced_dims,
 )
-from postcast.evaluation.scores.distributional import as_forecast
+from postcast.evaluation.scores.distributional import as_forecast, single_value
 
 if TYPE_CHECKING:
     from postcast.distributions.forecast import Forecast
 
 LEAST_SITES = 3  #: for a correlation across sites
-
-
-def _value(forecast: Forecast | xr.DataArray, statistic: str = "mean") -> xr.DataArray:
-    if isinstance(forecast, xr.DataArray) and "member" not in forecast.dims:
-        return forecast
-    return getattr(as_forecast(forecast), statistic)()
 
 
 def _error(forecast: xr.DataArray, observed: xr.DataArray) -> xr.DataArray:
@@ -48,7 +42,7 @@ def bias(
     weights: Weights = None,
 ) -> xr.DataArray:
     """The mean of forecast − observed."""
-    return average(_error(_value(forecast), observed), keep, weights).rename("bias")
+    return average(_error(single_value(forecast), observed), keep, weights).rename("bias")
 
 
 def mae(
@@ -59,7 +53,9 @@ def mae(
     weights: Weights = None,
 ) -> xr.DataArray:
     """The mean of |forecast − observed|."""
-    return average(abs(_error(_value(forecast, "median"), observed)), keep, weights).rename("mae")
+    return average(abs(_error(single_value(forecast, "median"), observed)), keep, weights).rename(
+        "mae"
+    )
 
 
 def mse(
@@ -70,7 +66,7 @@ def mse(
     weights: Weights = None,
 ) -> xr.DataArray:
     """The mean of (forecast − observed)²."""
-    return average(_error(_value(forecast), observed) ** 2, keep, weights).rename("mse")
+    return average(_error(single_value(forecast), observed) ** 2, keep, weights).rename("mse")
 
 
 def rmse(
@@ -104,7 +100,7 @@ def correlation(
     weights: Weights = None,
 ) -> xr.DataArray:
     """Pearson's correlation. NaN where either series is constant."""
-    return _pearson(_value(forecast), observed, keep, weights, True).rename("correlation")
+    return _pearson(single_value(forecast), observed, keep, weights, True).rename("correlation")
 
 
 def anomaly_correlation(
@@ -117,8 +113,8 @@ def anomaly_correlation(
     weights: Weights = None,
 ) -> xr.DataArray:
     """The correlation of the departures from `climate`. Uncentred, a mean error counts too."""
-    normal = _value(climate)
-    anomalies = _error(_value(forecast), normal), _error(observed, normal)
+    normal = single_value(climate)
+    anomalies = _error(single_value(forecast), normal), _error(observed, normal)
     return _pearson(*anomalies, keep, weights, centred).rename("anomaly_correlation")
 
 
@@ -130,7 +126,7 @@ def spatial_correlation(
     weights: Weights = None,
 ) -> xr.DataArray:
     """The mean correlation of each forecast map with the observed one, given three sites."""
-    x, y = paired(_value(forecast), observed)
+    x, y = paired(single_value(forecast), observed)
     sites = [dim for dim in x.dims if dim in ("station", "lat", "lon")]
     if not sites:
         raise PostcastError("a spatial correlation needs the dimension station, or lat and lon")
@@ -153,7 +149,7 @@ def leps(
 
     C is the CDF of `climate`, by default that of the observations along `time`.
     """
-    x, y = paired(_value(forecast, "median"), observed)
+    x, y = paired(single_value(forecast, "median"), observed)
     if climate is None:
         reduced_dims(y, "time")
         climate = as_forecast(y.reset_coords(drop=True).rename(time="member"))

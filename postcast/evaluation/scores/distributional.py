@@ -33,6 +33,13 @@ def as_forecast(forecast: Forecast | xr.DataArray) -> Forecast:
     return Forecast.ensemble(values) if "member" in values.dims else Forecast.point(values)
 
 
+def single_value(forecast: Forecast | xr.DataArray, statistic: str = "mean") -> xr.DataArray:
+    """A forecast's `mean` or `median`. Plain values stand for themselves, and need no torch."""
+    if isinstance(forecast, xr.DataArray) and "member" not in forecast.dims:
+        return forecast
+    return getattr(as_forecast(forecast), statistic)()
+
+
 def crps(
     forecast: Forecast | xr.DataArray,
     observed: xr.DataArray,
@@ -67,10 +74,14 @@ def threshold_weighted_crps(
 
 
 def log_score(
-    forecast: Forecast, observed: xr.DataArray, *, keep: Keep = (), weights: Weights = None
+    forecast: Forecast | xr.DataArray,
+    observed: xr.DataArray,
+    *,
+    keep: Keep = (),
+    weights: Weights = None,
 ) -> xr.DataArray:
     """−ln f(y), also called the ignorance score. NaN for ensembles and single values."""
-    return average(forecast.log_score(observed), keep, weights).rename("log_score")
+    return average(as_forecast(forecast).log_score(observed), keep, weights).rename("log_score")
 
 
 def ranked_probability_score(

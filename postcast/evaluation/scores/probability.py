@@ -30,6 +30,8 @@ def _checked(
     probability: xr.DataArray, happened: xr.DataArray
 ) -> tuple[xr.DataArray, xr.DataArray]:
     p, o = paired(probability, happened)
+    if "member" in p.dims:
+        raise PostcastError("a probability has no members; use event(members, t).mean('member')")
     if p.chunks is None and ((p < -1e-9) | (p > 1 + 1e-9)).any():
         raise PostcastError("a probability lies outside 0 to 1; divide percentages by 100")
     if o.chunks is None and (o * (1 - o) != 0).where(o.notnull(), False).any():

@@ -122,3 +122,11 @@ def test_a_mistake_is_named(sample, mistake, message):
 def test_importing_the_scores_imports_no_torch():
     code = "import sys, postcast.evaluation.scores; sys.exit('torch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_members_are_not_counted_as_cases():
+    members = xr.DataArray([[0.0, 2, 3], [0, 0, 5]], dims=("time", "member"))
+    observed = xr.DataArray([4.0, 4.0], dims="time")
+    assert scores.contingency_table(members, observed, 1).values.tolist() == [[0, 1], [0, 1]]
+    with pytest.raises(PostcastError, match="no members"):
+        scores.brier_score(scores.event(members, 1), scores.event(observed, 1))
