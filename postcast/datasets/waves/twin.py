@@ -29,7 +29,7 @@ class TwinSettings(Options):
     years: Annotated[int, Field(ge=1, le=100)] = 20
     tracks: Annotated[int, Field(ge=0, le=20)] = 3  #: ground tracks, each passed every third day
     noise: Annotated[float, Field(ge=0, le=1)] = 0.08  #: the instruments' relative error
-    #: Whether the error fades towards the highest seas, as MVRExt assumes, or is one factor.
+    #: Whether the error fades towards the highest seas, or is one factor.
     fading: bool = True
 
 

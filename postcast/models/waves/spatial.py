@@ -9,6 +9,7 @@ from scipy.optimize import Bounds, minimize
 
 from postcast.errors import PostcastError
 from postcast.models.waves.distortion import Distortion, Objective, Targets
+from postcast.models.waves.extremes import supported_factor
 from postcast.models.waves.modes import decompose
 from postcast.models.waves.point import LawSettings
 from postcast.models.waves.power_law import (
@@ -24,6 +25,7 @@ from postcast.training.sce import Minimum, sce_ua
 
 _FEWEST_CASES = 20  # `min_cases` shrinks to this and no further
 _LAW_RIDGE = 0.3  # the regimes are smooth already, so the final law needs little of it
+_NOTABLE_CHANGE = 0.05
 _BLOCK = 1024
 
 
@@ -35,6 +37,7 @@ class SpatialSettings(LawSettings):
     mean_harmonics: Annotated[int, Field(ge=0, le=16)] = 4  #: of the factor on the mean
     min_cases: Annotated[int, Field(ge=_FEWEST_CASES)] = 100  #: a sector needs more than this
     paired: bool = True  #: compare instruments with the hindcast at their own times
+    hold: Literal["supported", "raw"] = "supported"  #: where MVRExt holds the top quantiles
     ridge: Annotated[float, Field(ge=0)] = 1e-3
     optimiser: Literal["gradient", "sce-ua"] = "gradient"
     max_evaluations: Annotated[int, Field(ge=1)] = 100_000
@@ -90,7 +93,16 @@ def fit_region(
     if not len(targets.height):
         raise PostcastError("the heights at the instruments are all zero; check the variables")
     top = level_weights(hindcast.count * instrumented) * top_level(hindcast.count)
-    extremes = Targets.of(raw[fitted], top[fitted], raw[fitted])
+    held = raw
+    if settings.extremes and settings.hold == "supported":
+        factor = supported_factor(raw, measured, weight, top)
+        held = raw * factor
+        if (change := np.median(np.abs(factor[instrumented] - 1))) > _NOTABLE_CHANGE:
+            notes.append(
+                "The instruments show an error that lasts into the highest seas, so the extremes "
+                f"change too, typically by {change:.0%}. Set `hold: raw` to leave them alone."
+            )
+    extremes = Targets.of(held[fitted], top[fitted], held[fitted])
     objective = Objective(distortion, targets.plus(extremes, settings.extremes), settings.ridge)
 
     minimum = minimise(objective, distortion, settings, seed)
@@ -98,8 +110,8 @@ def fit_region(
         notes.append(f"The search stopped unconverged after {minimum.evaluations:,} evaluations.")
     if settings.extremes and _overrules(minimum, Objective(distortion, targets), distortion):
         notes.append(
-            "MVRExt holds back much of the correction: the instruments show an error that does "
-            "not fade towards the highest seas. If you trust them, lower `extremes` (0.1, or 0)."
+            "MVRExt holds back much of the correction that the instruments ask for. If you trust "
+            "them, lower `extremes` (0.1, or 0)."
         )
     after[:, fitted] = distortion.regimes(minimum.x)
     count = hindcast.count * np.isfinite(gev.loc)

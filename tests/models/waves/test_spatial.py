@@ -6,6 +6,7 @@ from sklearn.decomposition import TruncatedSVD
 
 from postcast.errors import PostcastError
 from postcast.models.waves.distortion import Distortion, Objective, Targets
+from postcast.models.waves.extremes import supported_factor
 from postcast.models.waves.modes import bridge_gaps, decompose
 from postcast.models.waves.sectors import LEVELS, Quantiles
 from postcast.models.waves.spatial import SpatialSettings, fit_region
@@ -98,8 +99,24 @@ def test_a_directional_factor_reaches_the_nodes_without_instruments(paired):
 
 
 def test_the_user_is_told_when_mvrext_overrules_the_instruments():
-    assert any("MVRExt holds back" in note for note in region(1.3).notes)
+    assert any("MVRExt holds back" in note for note in region(1.3, hold="raw").notes)
     assert not region(1.3, extremes=0).notes
+
+
+def test_an_error_that_lasts_into_the_highest_seas_is_corrected_in_full():
+    fit = region(1.3, count=300)
+    b, c = fit.calibration.directional.at(np.degrees(ANGLE))
+    np.testing.assert_allclose([b * height ** (c - 1) for height in (1.0, 5.0)], 1.3, rtol=0.02)
+    assert any("typically by 30%" in note for note in fit.notes)
+
+
+@pytest.mark.parametrize(("gone_at", "expected"), [(1.0, 1.0), (0.9, 1.0), (np.inf, 1.2)])
+def test_an_error_that_fades_before_the_top_leaves_the_extremes_alone(gone_at, expected):
+    share = np.linspace(0, 1, 30)[None, None]
+    raw = np.exp(2 * share)
+    measured = raw * 1.2 ** (1 - share / gone_at)
+    found = supported_factor(raw, measured, 1.0 * (share < 0.4), share == 1)
+    assert found.item() == pytest.approx(expected)
 
 
 def test_sce_ua_and_the_gradient_method_find_the_same_minimum():
