@@ -34,6 +34,7 @@ def taf(
 ) -> None:
     """Verify TAFs against METARs."""
     from postcast.datasets.aviation import read_reports
+    from postcast.datasets.notes import count
     from postcast.errors import PostcastWarning
     from postcast.evaluation.taf import load_profile, verify
     from postcast.evaluation.taf.outputs import write_outputs
@@ -60,7 +61,7 @@ def taf(
     lines = [
         headline(result),
         *([columns(["element", "cases", *shares], rows)] if rows else []),
-        f"Read: {len(reports.tafs):,} TAFs and {len(reports.metars):,} METARs. "
+        f"Read: {count(len(reports.tafs), 'TAF')} and {count(len(reports.metars), 'METAR')}. "
         f"Hours with a METAR: {percent(result.coverage)}. Report: {paths['report']}",
     ]
     answer = {

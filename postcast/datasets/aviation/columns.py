@@ -6,9 +6,16 @@ from collections.abc import Iterator
 from datetime import datetime
 from itertools import islice
 
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
 from postcast.datasets.aviation.heading import begins_report
 from postcast.datasets.aviation.splitting import RawReport, plain_characters, split_stamp
+from postcast.datasets.notes import count
 from postcast.datasets.tables import Table
+from postcast.datasets.tables.numbers import BadCell
+from postcast.datasets.tables.times import parse_times
 from postcast.errors import PostcastError, PostcastWarning
 
 _DELIMITERS = re.compile(r"[,;\t|]")
@@ -20,6 +27,7 @@ _DATE_COLUMNS = (
 _DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}\b|(?:19|20)\d\d[01]\d[0-3]\d")
 _NO_REPORT = {"", "NA", "N/A", "#N/A", "NAN", "NULL", "NONE", "M", "-"}
 _SAMPLE = 200
+_BAD_DATES = 200  # different unreadable dates, past which a column has another format
 
 
 def table_delimiter(text: str, named_as_table: bool) -> str | None:
@@ -76,7 +84,8 @@ def _date_columns(table: Table, others: list[str]) -> list[str]:
     if usual := table.usual(*_DATE_COLUMNS):
         return [usual]
     samples = {column: _sample(table, column) for column in others}
-    return [c for c, cells in samples.items() if cells and all(map(_DATE.match, cells))][:1]
+    dated = {c: sum(bool(_DATE.match(cell)) for cell in cells) for c, cells in samples.items()}
+    return [column for column in others if dated[column] > len(samples[column]) / 2][:1]
 
 
 def _stamps(table: Table, others: list[str], optional: bool) -> list[datetime | None]:
@@ -86,7 +95,30 @@ def _stamps(table: Table, others: list[str], optional: bool) -> list[datetime | 
         except PostcastError as error:
             message = re.sub(r"set `day_first.*", "give --day-first or --month-first", str(error))
             message = message.replace("set `date_format`", "set --date-format")
-            if not optional:
-                raise PostcastError(message) from None
-            warnings.warn(f"{message}; --month was used instead", PostcastWarning, stacklevel=2)
+        if (good := _rows_with_dates(table, columns)) is not None:
+            rows = count(int((~good).sum()), "row")
+            warnings.warn(f"{message}; no date was read in {rows}", PostcastWarning, stacklevel=2)
+            times = np.full(len(table), np.datetime64("NaT", "s"))
+            times[good] = table.take(good).times(*columns)
+            return times.tolist()
+        if not optional:
+            raise PostcastError(message)
+        warnings.warn(f"{message}; --month was used instead", PostcastWarning, stacklevel=2)
     return [None] * len(table)
+
+
+def _rows_with_dates(table: Table, columns: list[str]) -> np.ndarray | None:
+    """The rows whose dates can be read. None if the fault is the column's, not a few cells'."""
+    cells = zip(*map(table.text, columns), strict=True)
+    index, texts = pd.factorize(np.array(["-".join(parts) for parts in cells], object))
+    good = np.ones(len(texts), bool)
+    for _ in range(_BAD_DATES):
+        try:
+            parse_times(pa.array(texts[good], pa.string()), table.format)
+        except BadCell as bad:
+            if bad.problem.startswith("could"):  # ambiguous, which only the user can settle
+                return None
+            good &= texts != bad.text
+        else:
+            return good[index] if 0.5 <= good[index].mean() < 1 else None
+    return None

@@ -68,6 +68,9 @@ def read_reports(
     ]
     undated = (raw for _, raws in found for raw in raws if raw.stamp is None)
     dates = calendar.dates({day for raw in undated if (day := _day(raw))}) if calendar else {}
+    if calendar and calendar.day is None and len(dates) == 1:
+        # All reports that name a day name the same one, which then serves those that name none.
+        calendar = Month(calendar.first, *dates.values())
     reports = Reports()
     for path, raws in track(found, "Decoding"):
         if calendar is None and not any(raw.stamp for raw in raws):
@@ -110,6 +113,7 @@ def _raw_reports(path: Path, has_month: bool, format: dict[str, Any]) -> Iterato
         except PostcastError:
             # Reports are ASCII, so a byte that fits no encoding spoils a token, not the file.
             text = read_text(path, "latin-1", stray_nul=True)
+            format = {**format, "encoding": "latin-1"}
         if (delimiter := table_delimiter(text, bool(suffixes & _TEXT_TABLES))) is None:
             return split_reports(text)
         format = {"delimiter": delimiter, **format}

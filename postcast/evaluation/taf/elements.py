@@ -150,7 +150,9 @@ class CloudHeight(ScaledElement):
         if stated.partial:
             return Span(min(PARTIAL_SKY_TOP, rule.top), math.inf)
         least = _BROKEN if rule.layer == "ceiling" else 1
-        for octas, base, _ in _upward(stated):
+        for octas, base, obscured in _upward(stated):
+            if obscured and base is None and rule.obscured:
+                return Span(0, rule.obscured)
             if (octas or _BROKEN) < least:
                 continue
             if base is not None and base > rule.top:

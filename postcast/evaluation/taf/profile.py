@@ -98,6 +98,7 @@ class CloudHeightRule(ScaledRule):
     up_to: Amount = 1000
     top: Amount = 10_000
     layer: Annotated[Literal["ceiling", "lowest"], _ANY_CASE] = "ceiling"
+    obscured: Annotated[Amount, Field(gt=0)] | None = 200  #: VV/// is a ceiling below this
     categories: Edges = (100, 200, 500, 1000, 1500)
     target: Percent = 70
 

@@ -152,3 +152,31 @@ def test_an_ambiguous_date_names_the_option_that_settles_it(tmp_path):
 def test_a_wrong_file_or_month_is_refused(tmp_path, text, month, message):
     with pytest.raises(PostcastError, match=message):
         read(tmp_path, text, month=month)
+
+
+def test_a_taf_without_a_day_takes_the_only_day_of_the_other_reports(tmp_path):
+    text = "TAF XMPL 1019 18008KT CAVOK\nMETAR XMPL 041030Z 18008KT CAVOK"
+    assert read(tmp_path, text, month="1988-05").tafs[0].start == datetime(1988, 5, 4, 10)
+    assert read(tmp_path, f"{text}\n{METAR}", month="1988-05").unread == 1
+
+
+@pytest.mark.parametrize(
+    ("header", "good", "bad"),
+    [
+        ("date", "2024-01-31", "2024-01-3l"),
+        ("when", "31/01/2024", "32/01/2024"),
+        ("year,month,day", "2024,1,31", "2024,13,31"),
+    ],
+)
+def test_a_bad_date_in_a_table_costs_only_its_own_report(tmp_path, header, good, bad):
+    text = "\n".join([f"{header},metar", *(f"{date},{METAR}" for date in (good, bad, good))])
+    with pytest.warns(PostcastWarning, match="no date was read in 1 row"):
+        reports = read(tmp_path, text, "a.csv")
+    assert [metar.time for metar in reports.metars] == [datetime(2024, 1, 31, 18)] * 2
+    assert [problem.place for problem in reports.problems] == ["line 3"]
+
+
+def test_a_stray_byte_in_a_table_stops_nothing(tmp_path):
+    text = f"date,name,metar\n2024-01-31,Cádiz,{METAR}\n2024-01-31,C?diz,{METAR}\n"
+    (tmp_path / "a.csv").write_bytes(text.encode().replace(b"?", b"\xe1"))
+    assert len(read_reports(tmp_path / "a.csv").metars) == 2

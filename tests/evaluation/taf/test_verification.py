@@ -38,6 +38,9 @@ VALID = "100500Z 1006/1012"
         ("cloud_height", "BKN020", "BKN014", "BKN027"),
         ("cloud_height", "SCT020", "BKN250", "BKN060"),
         ("cloud_height", "NSC", "OVC080", "VV003"),
+        ("cloud_height", "NSC", "NSC", "VV///"),
+        ("cloud_height", "BKN003", "VV///", "BKN005"),
+        ("cloud_height", "VV///", "OVC003", "OVC004"),
     ],
 )
 def test_each_tolerance_ends_where_the_profile_says(
