@@ -38,6 +38,8 @@ class MarkovChains:
             for order in range(max(highest, 1) + 1)
         ]
         chosen = np.array(orders)[np.argmax([_bic(counts[highest], k) for k in orders], axis=0)]
+        if {0, 1} <= set(orders):
+            chosen = np.maximum(chosen, _spells_persist(counts[1])[:, None])
         overall = counts[0].sum(axis=1, keepdims=True)
         table = overall / overall.sum(axis=-1, keepdims=True)
         for order, own in enumerate(counts[: max(1, chosen.max()) + 1]):
@@ -71,6 +73,17 @@ def count_transitions(
         whole &= codes[shift : shift + days] >= 0
     counts = np.bincount(cell[whole], minlength=stations * seasons * states ** (order + 1))
     return counts.reshape(stations, seasons, -1, states)
+
+
+def _spells_persist(counts: np.ndarray) -> np.ndarray:
+    """For each station, whether the BIC prefers order 1 to 0 for wet and dry, over all seasons.
+
+    A few years cannot pay for the transitions of many states, and order 0 would shorten spells.
+    """
+    if counts.shape[-1] < 2:
+        return np.zeros(len(counts), bool)
+    wet_or_dry = np.add.reduceat(np.add.reduceat(counts, [0, 1], axis=2), [0, 1], axis=3)
+    return (_bic(wet_or_dry, 1) - _bic(wet_or_dry, 0)).sum(axis=1) > 0
 
 
 def _bic(counts: np.ndarray, order: int) -> np.ndarray:

@@ -166,3 +166,12 @@ def test_trentinos_network_keeps_frequencies_spells_and_most_of_the_correlation(
     assert found["wet_spell"]["largest_relative_difference"] < 0.1
     for name in ("occurrence_correlation", "amount_correlation"):
         assert found[name]["simulated"] > 0.75 * found[name]["observed"]
+
+
+def test_a_short_record_of_many_states_keeps_its_spells():
+    rng = np.random.default_rng(0)
+    wet = np.cumsum(rng.random(800) < 0.38) % 2
+    codes, season = (wet * rng.integers(1, 4, 800))[:, None], np.arange(800) // 200
+    chains = MarkovChains.fit(codes, season, 4, range(4), 4)
+    simulated = chains.simulate(np.tile(season, 5), rng)[:, 0] > 0
+    assert mean_spell(simulated, False) == pytest.approx(mean_spell(wet > 0, False), rel=0.1)
