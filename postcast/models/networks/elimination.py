@@ -16,7 +16,11 @@ from itertools import pairwise
 import numpy as np
 
 from postcast.models.networks.discrete import DiscreteNetwork
+from postcast.training.graphs.counting import MISSING
 
+#: In place of a state: the node is hidden, and no target or observed node descends from it that
+#: day. Its table sums to one, so it is left out.
+BARREN = -2
 _RESCALE_EVERY = 12  # factors multiplied before a product is scaled away from underflow
 
 
@@ -62,12 +66,30 @@ def plan(network: DiscreteNetwork, hidden: np.ndarray, relevant: np.ndarray) -> 
     return buckets
 
 
-def cost(network: DiscreteNetwork, buckets: list[Bucket], hidden: np.ndarray) -> np.ndarray:
-    """The numbers, of eight bytes each, that `Propagation` keeps for each day of `hidden`."""
-    logs, total = hidden.T * np.log(network.sizes)[:, None], np.zeros(len(hidden))
-    for bucket in buckets:
+def shapes(
+    network: DiscreteNetwork, buckets: list[Bucket], evidence: np.ndarray
+) -> Iterator[np.ndarray]:
+    """Each bucket's axes on (day, scope): of length 1 unless a factor of that day needs them."""
+    hidden, counts = evidence.T == MISSING, evidence.T != BARREN
+    sent: dict[int, np.ndarray] = {}
+    for place, bucket in enumerate(buckets):
+        row = {node: number for number, node in enumerate(bucket.scope)}
+        needed = np.zeros((len(row), len(evidence)), bool)
+        for node in bucket.tables:
+            needed[[row[n] for n in network.family(node) if n in row]] |= counts[node]
+        for sender in bucket.senders:
+            needed[[row[n] for n in buckets[sender].scope[1:]]] |= sent.pop(sender)
+        needed &= hidden[bucket.scope]
+        sent[place] = needed[1:]
+        yield np.where(needed.T, network.sizes[bucket.scope], 1)
+
+
+def cost(network: DiscreteNetwork, buckets: list[Bucket], evidence: np.ndarray) -> np.ndarray:
+    """The numbers, of eight bytes each, that `Propagation` keeps for each day of `evidence`."""
+    total = np.zeros(len(evidence))
+    for bucket, shape in zip(buckets, shapes(network, buckets, evidence), strict=True):
         arrays = len(bucket.tables) + len(bucket.senders) + 4
-        total += np.exp(logs[bucket.scope].sum(axis=0).clip(max=200)) * arrays
+        total += np.exp(np.log(shape).sum(axis=1).clip(max=200)) * arrays
     return total
 
 
@@ -84,7 +106,7 @@ class _Product:
 
 
 class Propagation:
-    """The upward pass for `evidence` (day, node), where a negative state means hidden."""
+    """The upward pass for `evidence` (day, node), which holds states, `MISSING` or `BARREN`."""
 
     def __init__(
         self, network: DiscreteNetwork, buckets: list[Bucket], evidence: np.ndarray
@@ -92,8 +114,8 @@ class Propagation:
         self.network, self.buckets, self.evidence = network, buckets, evidence
         self.possible = np.ones(len(evidence), bool)  #: whether the evidence can occur
         self._products: list[_Product] = []
-        for bucket in buckets:
-            self._products.append(self._multiply(bucket))
+        for bucket, shape in zip(buckets, shapes(network, buckets, evidence), strict=True):
+            self._products.append(self._multiply(bucket, shape))
 
     def marginals(self) -> Iterator[tuple[int, np.ndarray]]:
         """Each eliminated node, with its probabilities on (day, state)."""
@@ -120,16 +142,15 @@ class Propagation:
             states[:, node] = (rng.random((len(days), 1)) * total[:, -1:] >= total[:, :-1]).sum(1)
         return states
 
-    def _multiply(self, bucket: Bucket) -> _Product:
+    def _multiply(self, bucket: Bucket, shape: np.ndarray) -> _Product:
         network, scope, days = self.network, bucket.scope, len(self.evidence)
-        states, size = self.evidence[:, scope], network.sizes[scope[0]]
-        shape = np.where(states < 0, network.sizes[scope], 1)
+        state, size = self.evidence[:, scope[0]], network.sizes[scope[0]]
         column = {node: place for place, node in enumerate(scope)}
         factors = [self._products[sender].message for sender in bucket.senders]
         # An entry's index in each array is the day's start plus strides times hidden states.
         starts = np.empty((2 + len(factors) + len(bucket.tables), days), np.intp)
         strides = np.zeros((len(starts), days, len(scope)), np.intp)
-        starts[0], strides[0, :, 0] = np.arange(days) * size + states[:, 0].clip(min=0), 1
+        starts[0], strides[0, :, 0] = np.arange(days) * size + np.maximum(state, 0), 1
         cells = shape.cumprod(axis=1) // shape[:, :1]
         starts[1] = cells[:, -1].cumsum() - cells[:, -1]
         strides[1, :, 1:] = cells[:, :-1] * (shape[:, 1:] > 1)
@@ -140,10 +161,13 @@ class Propagation:
         for row, node in enumerate(bucket.tables, 2 + len(factors)):
             family, table = network.family(node), network.tables[node]
             steps = table.size // np.cumprod(table.shape)
-            starts[row] = self.evidence[:, family].clip(min=0) @ steps
+            starts[row] = np.maximum(self.evidence[:, family], 0) @ steps
             for member, step in zip(family, steps, strict=True):
                 if member in column:
                     strides[row, :, column[member]] = step
+            if (barren := self.evidence[:, node] == BARREN).any():
+                starts[row, barren], strides[row, barren] = table.size, 0
+                table = np.append(table, 1.0)
             factors.append(table.ravel())
         places = _enumerate(shape, starts, strides)
         values = factors[0].take(places[2])

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from postcast.errors import PostcastError
 from postcast.models.networks.discrete import DiscreteNetwork
-from postcast.models.networks.elimination import Bucket, Propagation, cost, plan
+from postcast.models.networks.elimination import BARREN, Bucket, Propagation, cost, plan
 from postcast.models.networks.gibbs import run_chains
 from postcast.progress import track
 from postcast.training.graphs.counting import MISSING
@@ -43,10 +43,13 @@ def infer(
     days in an error.
     """
     chosen = np.arange(len(network.names)) if targets is None else np.asarray(targets, np.intp)
-    needed = _checked(network, evidence)
-    if targets is not None and all(table.all() for table in network.tables):
-        needed = _within_reach(network, needed, chosen)
-    distinct, inverse = _distinct(needed)
+    needed = evidence = _checked(network, evidence)
+    if targets is not None:
+        needed = _with_barren(network, needed, chosen)
+        if all(table.all() for table in network.tables):
+            needed = _within_reach(network, needed, chosen)
+    first, inverse = _distinct(needed)
+    distinct = needed[first]
     width = int(network.sizes[chosen].max())
     answer = (distinct[:, chosen, None] == np.arange(width)).astype(float)
     error, exact = np.zeros(answer.shape[:2]), np.ones(len(distinct), bool)
@@ -62,8 +65,8 @@ def infer(
     step = max(1, int(memory_mb * 2**17) // (8 * chains * distinct.shape[1] * network.sizes.max()))
     for start in track(range(0, len(costly), step), "Sampling"):
         days = costly[start : start + step]
-        relevant = _relevant(network, distinct[days], chosen)
-        run = run_chains(network, distinct[days], relevant, chains, _SWEEPS, rng)
+        whole = evidence[first[days]]
+        run = run_chains(network, whole, _relevant(network, whole, chosen), chains, _SWEEPS, rng)
         answer[days] += run.probabilities[:, chosen, :width]
         error[days], exact[days] = run.error[:, chosen].max(axis=-1), False
         possible[days] &= run.possible.any(axis=1)
@@ -89,7 +92,7 @@ def sample(
     row, rng = _checked(network, evidence[None]), np.random.default_rng(seed)
     relevant = _relevant(network, row, [])
     buckets = plan(network, row[0] < 0, relevant)
-    exact = cost(network, buckets, row < 0)[0] <= memory_mb * 2**17
+    exact = cost(network, buckets, row)[0] <= memory_mb * 2**17
     if exact:
         propagation = Propagation(network, buckets, row)
         states = propagation.sample(np.zeros(count, int), rng)
@@ -121,29 +124,41 @@ def _checked(network: DiscreteNetwork, evidence: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(evidence, dtype=np.int32)
 
 
+def _with_barren(network: DiscreteNetwork, evidence: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    needed = evidence.T >= 0
+    needed[targets] = True
+    for node in ancestral_order(network.parents)[::-1]:
+        needed[list(network.parents[node])] |= needed[node]
+    return np.where(needed.T, evidence, BARREN).astype(np.int32, "C")
+
+
 def _within_reach(
     network: DiscreteNetwork, evidence: np.ndarray, targets: np.ndarray
 ) -> np.ndarray:
-    """The evidence, with the hidden nodes that observed ones cut off from the targets fixed too.
+    """The evidence, without the nodes that observed ones cut off from the targets.
 
-    Their states cannot matter, as long as none is impossible, and fixed nodes cost nothing.
+    Their states cannot matter, as long as none is impossible.
     """
     families = [network.family(node) for node in range(len(network.names))]
     starts = np.cumsum([0, *map(len, families)])
     member = sparse.csr_array((np.ones(starts[-1], np.float32), np.concatenate(families), starts))
-    linked, hidden = member.T @ member, evidence.T < 0
+    hidden, counts = evidence.T == MISSING, evidence.T != BARREN
     reached = np.zeros_like(hidden)
     reached[targets] = hidden[targets]
-    while (more := (linked @ reached > 0) & hidden & ~reached).any():
+    while (more := (member.T @ (member @ reached * counts) > 0) & hidden & ~reached).any():
         reached |= more
-    # A node that is never observed stays hidden, so that it can be dropped if nothing needs it.
-    return np.where((hidden & ~reached).T & ~hidden.all(axis=1), 0, evidence).astype(np.int32, "C")
+    # A table matters only if it holds a reached node. Nodes in no such table are left out, and
+    # days that differ only in them are then answered once.
+    matters = member.T @ (member @ reached * counts) > 0
+    matters[targets] = True
+    return np.where(matters.T, evidence, BARREN).astype(np.int32, "C")
 
 
 def _distinct(evidence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first day with each distinct row, and each day's place among those."""
     rows = evidence.view(f"V{evidence.shape[1] * evidence.itemsize}")[:, 0]
     _, first, inverse = np.unique(rows, return_index=True, return_inverse=True)
-    return evidence[first], inverse
+    return first, inverse
 
 
 def _relevant(
@@ -163,10 +178,12 @@ def _schedule(
 
     def take(days: np.ndarray, most: float) -> np.ndarray:
         """Plan for `days` together, and return those that cost more than `most`."""
-        hidden = evidence[days] < 0
+        hidden = evidence[days] == MISSING
         buckets = plan(network, hidden.any(axis=0), _relevant(network, evidence[days], targets))
         # Each day also keeps its strides in every bucket.
-        costs = cost(network, buckets, hidden) + sum(len(bucket.scope) for bucket in buckets)
+        costs = cost(network, buckets, evidence[days]) + sum(
+            len(bucket.scope) for bucket in buckets
+        )
         cheap = costs <= most
         share = costs[cheap].cumsum() // min(limit / 2, _BATCH)
         parts = np.split(days[cheap], np.flatnonzero(np.diff(share)) + 1)

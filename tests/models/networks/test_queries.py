@@ -150,3 +150,14 @@ def test_draws_follow_the_joint_distribution_given_evidence(exact, monkeypatch):
     counts = np.zeros(expected.shape)
     np.add.at(counts, tuple(draws.T), 1)
     assert (np.abs(counts - count * expected) <= 4 * np.sqrt(count * expected) + 1).all()
+
+
+@pytest.mark.parametrize("hidden", [0.3, 0.7])
+def test_leaving_out_nodes_day_by_day_changes_no_targets_answer(hidden):
+    for seed in range(4):
+        network = random_network(12, seed=seed)
+        evidence = random_evidence(network, 100, hidden, seed)
+        whole = infer(network, evidence).probabilities
+        for targets in ([0], [6], [11, 3]):
+            found = infer(network, evidence, targets).probabilities
+            np.testing.assert_allclose(found, whole[:, targets, : found.shape[-1]], atol=1e-12)
