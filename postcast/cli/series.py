@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import os
+import re
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from postcast.errors import PostcastError, blaming, suggest
+from postcast.errors import PostcastError, PostcastWarning, blaming, suggest
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -52,6 +54,13 @@ BinsFlag = Annotated[
 ]
 MaxParentsFlag = Annotated[int, typer.Option("--max-parents", help="For each station.")]
 
+#: The start of a column's name that shows it to hold a quantity, and not a station.
+_QUANTITY = re.compile(
+    r"(?:pr|prcp|prec(?:ip\w*)?|rain(?:fall)?|rr|tp|snow|t(?:as)?_?(?:max|min|mean|avg)|t[xng]|tas"
+    r"|t2m|temp(?:erature)?|wind|rh|humidity|pressure|slp|value|obs\w*)(?![^\W\d_])",
+    re.IGNORECASE,
+)
+
 
 def read_series(
     file: str,
@@ -60,14 +69,13 @@ def read_series(
     stations: str | None = None,
     period: str | None = None,
 ) -> xr.DataArray:
-    from postcast.datasets.observations import read_station_series
     from postcast.models.networks.series import as_series, station_names
 
     given: dict[str, Any] = pairs(keys, "--key", "format=wide")
     if {"path", "variable"} & set(given):
         raise PostcastError("--key cannot set the file or the variable; use FILE and --variable")
     try:
-        series = read_station_series(file, variable, **given)
+        series = _long_or_wide(file, variable, given)
     except PostcastError as error:
         # The reader speaks of an experiment file's keys, which are flags here.
         message = str(error).replace("`value`", "--variable")
@@ -86,6 +94,35 @@ def read_series(
             series = series.isel(station=[names.index(name) for name in wanted])
         if period:
             series = _during(series, period)
+    return series
+
+
+def _long_or_wide(file: str, variable: str | None, keys: dict[str, Any]) -> xr.DataArray:
+    """A table with no column of stations, and none like the variable, has one for each station."""
+    from postcast.datasets import usual_names
+    from postcast.datasets.observations import read_station_series
+
+    try:
+        return read_station_series(file, variable, **keys)
+    except PostcastError as error:
+        unnamed = f"no column {variable!r}; choose" in str(error) or "format: wide" in str(error)
+        if not unnamed or {"format", "station"} & set(keys):
+            raise
+        try:
+            series = read_station_series(file, variable, **keys, format="wide")
+        except PostcastError:
+            raise error from None
+        columns = [str(column) for column in series["station"].values]
+        labels = {*usual_names.STATION, *usual_names.LAT, *usual_names.LON}
+        if len(columns) < 2 or any(c.lower() in labels or _QUANTITY.match(c) for c in columns):
+            raise
+    names = ", ".join(columns[:3])
+    warnings.warn(
+        f"{file}: each column was read as a station ({names}, ...); give --key format=wide to "
+        "confirm it, or --variable COLUMN to read one column",
+        PostcastWarning,
+        stacklevel=2,
+    )
     return series
 
 

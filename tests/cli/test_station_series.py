@@ -50,11 +50,17 @@ def test_a_saved_network_answers_with_the_observed_frequencies(cli):
     assert cli("export", "net.nc", "--format", "bif", "--out", "net.bif").status == 0
 
 
+def test_one_stations_quantities_are_not_taken_for_stations(cli):
+    GAPPY.to_pandas().iloc[:, :2].set_axis(["Tmax", "pr (mm)"], axis=1).to_csv("one.csv")
+    assert cli("network", "learn", "one.csv", "--variable", "snowfall").status == 2
+    assert cli("fill", "one.csv", "--out", "filled.csv").status == 2
+
+
 def test_a_table_keeps_its_stations_in_file_order(cli):
     GAPPY.to_pandas().to_csv("wide.csv")
     GAPPY.to_dataframe().reset_index().to_csv("long.csv", index=False)
     expected = cli(*LEARN, "--json").json
-    for file, extra in (("wide.csv", ("--key", "format=wide")), ("long.csv", ())):
+    for file, extra in (("wide.csv", ("--key", "format=wide")), ("wide.csv", ()), ("long.csv", ())):
         found = cli("network", "learn", file, *LEARN[3:], *extra, "--json").json
         assert (found["edges"], found["score"]) == (expected["edges"], expected["score"])
 

@@ -49,6 +49,7 @@ def fill(
     as_json: JsonFlag = False,
 ) -> None:
     """Fill gaps from the other stations on the same day. Observed values stay as they are."""
+    from postcast.datasets.notes import count
     from postcast.evaluation.filled import check_filling
     from postcast.models import gap_filling
     from postcast.models.networks.series import as_series, station_names, usable_stations
@@ -86,7 +87,7 @@ def fill(
         result |= {"method": filled.attrs["method"], **counts, "out": out}
         lines.append(
             f"Filled {counts['filled'] + counts['filled_from_climate']:,} values at "
-            f"{usable.sum():,} stations by the {result['method']} method."
+            f"{count(usable.sum(), 'station')} by the {result['method']} method."
         )
         if alone := counts["filled_from_climate"]:
             lines.append(f"{alone:,} of them are climate alone, because no station reported.")

@@ -77,6 +77,7 @@ def learn(
     as_json: JsonFlag = False,
 ) -> None:
     """Learn how the stations depend on each other on the same day."""
+    from postcast.datasets.notes import count
     from postcast.datasets.tables import read_table
     from postcast.models.networks.estimators import NetworkOptions
     from postcast.models.networks.series import as_series, station_names
@@ -84,6 +85,10 @@ def learn(
 
     if gaussian and bins:
         raise PostcastError("a Gaussian network has no bins; drop --bins or --gaussian")
+    if out and out.suffix.lower() == ".bif":
+        raise PostcastError(
+            f"{out}: a model is NetCDF; end the name in .nc, then `postcast export --format bif`"
+        )
     shared.check_output(out, file, graph, suffixes=())
     shared.check_output(report, file, out, suffixes=(".html",))
     options: dict[str, Any] = {
@@ -119,7 +124,7 @@ def learn(
         "model": out,
     }
     headline = (
-        f"{len(fitted.edges):,} edges among {len(fitted.names):,} stations, from "
+        f"{len(fitted.edges):,} edges among {count(len(fitted.names), 'station')}, from "
         f"{result['times']:,} times; {options['score']} log score {fitted.score:,.2f}."
     )
     if out:
