@@ -109,6 +109,14 @@ def _issue_times(data: xr.Dataset, since: str | None, path: PathLike) -> np.ndar
     return later
 
 
+def _downscaled_members(model: Model, data: xr.Dataset) -> xr.DataArray | None:
+    """What each member of an ensemble of fields gives at the sites: a downscaler's raw ensemble."""
+    if "forecast" in data or data.sizes.get("member", 1) < 2 or not hasattr(model, "member_means"):
+        return None
+    means = model.member_means(data)
+    return means if means.sizes["member"] > 1 and means.notnull().any() else None
+
+
 def _members(
     model: Model, forecast: Forecast, data: xr.Dataset, request: Request, lazy: bool
 ) -> xr.DataArray:

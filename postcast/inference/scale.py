@@ -48,11 +48,3 @@ def _squared(forecast: Forecast, units: str | None) -> Forecast:
         return Forecast(f"squared:{forecast.family}", forecast.parameters, units)
     values = forecast.parameters[name].clip(min=0) ** 2
     return Forecast(forecast.family, forecast.parameters.assign({name: values}), units)
-
-
-def _downscaled_members(model: Model, data: xr.Dataset) -> xr.DataArray | None:
-    """What each member of an ensemble of fields gives at the sites: a downscaler's raw ensemble."""
-    if "forecast" in data or data.sizes.get("member", 1) < 2 or not hasattr(model, "member_means"):
-        return None
-    means = model.member_means(data)
-    return means if means.sizes["member"] > 1 and means.notnull().any() else None
