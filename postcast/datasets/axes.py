@@ -45,7 +45,13 @@ def standard_axes(data: xr.Dataset, name: str, chunks: Any = None) -> xr.Dataset
     unused = [*bounds, *(_AXES.keys() & data.coords.keys()), "valid_time", *_GRIB_LEFTOVERS]
     data = data.drop_vars([v for v in unused if v and v not in found.values()], errors="ignore")
     data = data.set_coords([old for old in found.values() if old in data.data_vars])
-    data = data.rename({old: new for new, old in found.items() if old != new})
+    renamed = {old: new for new, old in found.items() if old != new}
+    # Station ids often lie along a dimension that has the new name already.
+    for old, new in list(renamed.items()):
+        if old in data.coords and data[old].dims == (new,):
+            labels = data[old].variable
+            data = data.drop_vars(old).assign_coords({renamed.pop(old): labels})
+    data = data.rename(renamed)
     for axis in ("issued", "time", "lead", "member", "level", "station", "lat", "lon"):
         if axis in data.coords and data[axis].ndim == 1 and data[axis].dims[0] not in _AXES:
             dim = data[axis].dims[0]
@@ -128,7 +134,8 @@ def _decoded(data: xr.Dataset, name: str) -> xr.Dataset:
         if axis in data.variables and data[axis].dtype.kind == "M":
             # Times stored as floats come back a few hundred nanoseconds off.
             flat = pd.DatetimeIndex(data[axis].values.ravel()).round("ms").to_numpy("M8[ns]")
-            labels[axis] = (data[axis].dims, flat.reshape(data[axis].shape))
+            meaning = {k: v for k, v in data[axis].attrs.items() if k == "standard_name"}
+            labels[axis] = (data[axis].dims, flat.reshape(data[axis].shape), meaning)
     if "lead" in data.variables:
         labels["lead"] = (data["lead"].dims, _leads(data["lead"], name))
     if "station" in data.variables:

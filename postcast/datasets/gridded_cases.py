@@ -203,11 +203,15 @@ def _with_leads(data: xr.Dataset, source: ForecastSource, file: str, saved: bool
     data = data if "lead" in data.dims else data.expand_dims("lead")
     if fixed is not None:
         data = select_leads(data, [fixed], file)
-    if data["time"].attrs.get("standard_name") == "forecast_reference_time" or saved:
+    meaning = data["time"].attrs.get("standard_name")
+    if meaning == "forecast_reference_time" or saved:
         return data
     if not source.valid_time:
         if not source.issue_time:
-            note(file, "its times were read as issue times; `valid_time: time` says otherwise")
+            said = "its times were read as issue times; `valid_time: time` says otherwise"
+            if doubtful := meaning == "time" and data["lead"].values.any():
+                said += ", as does their CF name. If they are, write `issue_time: time`"
+            note(file, said, warn=bool(doubtful))
         return data
     parts = [data.isel(lead=[i]) for i in range(data.sizes["lead"])]
     shifted = [part.assign_coords(time=part["time"].values - part["lead"].values) for part in parts]

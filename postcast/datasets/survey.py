@@ -24,6 +24,8 @@ def survey(data: xr.Dataset) -> dict[str, Any]:
         quantities["forecast"] = case_array(moments(stations)[0], stations)
     if "observation" in data:
         quantities["observation"] = case_array(stations["observation"], stations)
+    filled = np.any([np.isfinite(values).any(axis=-1) for values in quantities.values()], axis=0)
+    valid = valid[filled] if filled.any() else valid  # rows by valid time leave corners empty
     return {
         "stations": data["station"].values.tolist() if "station" in data.dims else [],
         "grid": {dim: data.sizes[dim] for dim in ("lat", "lon") if dim in data.dims},

@@ -162,3 +162,19 @@ def test_mistakes_in_gridded_files_are_explained(save, plane, tmp_path):
     ]:
         with pytest.raises(pc.PostcastError, match=says):
             pc.read(forecasts=keys)
+
+
+def test_a_cf_time_series_warns_only_that_its_times_may_be_valid_times(save):
+    data = xr.Dataset(
+        {"t2m": (("station", "time"), np.ones((2, 4)))},
+        {
+            "time": ("time", DAYS, {"standard_name": "time"}),
+            "name": ("station", ["007", "b"], {"cf_role": "timeseries_id"}),
+            "forecast_period": ((), 24, {"units": "hours"}),
+        },
+    )
+    with pytest.warns(pc.PostcastWarning, match="CF name") as caught:
+        assert list(pc.read(forecasts={"path": save(data)}).station.values) == ["007", "b"]
+    assert not [warning for warning in caught if "rename" in str(warning.message)]
+    valid = pc.read(forecasts={"path": save(data), "valid_time": "time"})
+    assert (valid.time + valid.lead)[0] == DAYS[0]
