@@ -7,7 +7,7 @@ _PARTS = re.compile(
     rf"({_NUMBER})(?:\s*[°º:\s]\s*({_NUMBER})(?:\s*['\u2032\u2019:\s]\s*({_NUMBER}))?)?"
     r"[°º'\"\u2032\u2033\u2019\u201d\s]*"
 )
-_HEMISPHERES = {"lat": "NS", "lon": "EW"}
+_HEMISPHERES = {"lat": ("N", "S"), "lon": ("E", "W")}
 
 
 def is_charted(text: str) -> bool:
