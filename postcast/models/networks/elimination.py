@@ -8,7 +8,7 @@ through the buckets, as in a junction tree, then gives every marginal.
 
 import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import pairwise
@@ -117,18 +117,23 @@ class Propagation:
         for bucket, shape in zip(buckets, shapes(network, buckets, evidence), strict=True):
             self._products.append(self._multiply(bucket, shape))
 
-    def marginals(self) -> Iterator[tuple[int, np.ndarray]]:
-        """Each eliminated node, with its probabilities on (day, state)."""
-        days = len(self.evidence)
+    def marginals(self, targets: Set[int]) -> Iterator[tuple[int, np.ndarray]]:
+        """Each eliminated node among `targets`, with its probabilities on (day, state)."""
+        days, on_the_way = len(self.evidence), set[int]()
+        for place, bucket in enumerate(self.buckets):
+            if bucket.scope[0] in targets or on_the_way.intersection(bucket.senders):
+                on_the_way.add(place)
         posterior: dict[int, np.ndarray] = {}
-        for place in reversed(range(len(self.buckets))):
+        for place in sorted(on_the_way, reverse=True):
             bucket, product = self.buckets[place], self._products[place]
             ratio = posterior.pop(place, 1.0) / np.where(product.sums > 0, product.sums, 1)
             belief = product.values * ratio.take(product.places[1])
             for sender, places in zip(bucket.senders, product.places[2:], strict=False):
-                posterior[sender] = np.bincount(places, belief)
+                if sender in on_the_way:
+                    posterior[sender] = np.bincount(places, belief)
             node, size = bucket.scope[0], self.network.sizes[bucket.scope[0]]
-            yield node, np.bincount(product.places[0], belief, days * size).reshape(days, size)
+            if node in targets:
+                yield node, np.bincount(product.places[0], belief, days * size).reshape(days, size)
 
     def sample(self, days: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """States on (draw, node): for each of `days`, one joint draw of the eliminated nodes."""

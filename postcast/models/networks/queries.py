@@ -58,7 +58,7 @@ def infer(
     for days, buckets in track(batches, "Propagating evidence"):
         propagation = Propagation(network, buckets, distinct[days])
         possible[days] &= propagation.possible
-        for node, marginal in propagation.marginals():
+        for node, marginal in propagation.marginals(set(chosen.tolist())):
             for place in np.flatnonzero(chosen == node):
                 answer[days, place, : marginal.shape[1]] = marginal
     rng = np.random.default_rng(seed)
