@@ -98,7 +98,7 @@ def _stamps(table: Table, others: list[str], optional: bool) -> list[datetime | 
         if (good := _rows_with_dates(table, columns)) is not None:
             rows = count(int((~good).sum()), "row")
             warnings.warn(f"{message}; no date was read in {rows}", PostcastWarning, stacklevel=2)
-            times = np.full(len(table), np.datetime64("NaT", "s"))
+            times: np.ndarray = np.full(len(table), np.datetime64("NaT", "s"))
             times[good] = table.take(good).times(*columns)
             return times.tolist()
         if not optional:

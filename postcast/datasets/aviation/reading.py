@@ -22,6 +22,7 @@ from postcast.progress import track
 
 _BINARY_TABLES = {".xlsx", ".xls", ".parquet"}
 _TEXT_TABLES = {".csv", ".tsv"}
+_NOTES = {"README", "LICENSE", "LICENCE", "COPYING"}
 _SHOWN = 1000  # characters of an unreadable report
 
 
@@ -97,12 +98,22 @@ def read_reports(
 def _files(paths: Iterable[PathLike]) -> list[Path]:
     files: list[Path] = []
     for path in (path for name in paths for path in find_files(name)):
-        if path.is_dir():
-            inside = (p for p in sorted(path.rglob("*")) if p.is_file())
-            files += [p for p in inside if "/." not in f"/{p.relative_to(path).as_posix()}"]
-        else:
-            files.append(path)
+        files += _inside(path) if path.is_dir() else [path]
     return files
+
+
+def _inside(folder: Path) -> Iterator[Path]:
+    """A folder's files, without hidden ones, its notes, or the output of an earlier run."""
+    earlier = {
+        table.with_name(name)
+        for table in folder.rglob("unread.csv")
+        for name in ("unread.csv", "tafs.csv", "categories.csv", "report.html", "timelines")
+    }
+    for path in sorted(folder.rglob("*")):
+        hidden = "/." in f"/{path.relative_to(folder).as_posix()}"
+        aside = hidden or path.stem.upper() in _NOTES or earlier & {path, path.parent}
+        if path.is_file() and not aside:
+            yield path
 
 
 def _raw_reports(path: Path, has_month: bool, format: dict[str, Any]) -> Iterator[RawReport]:

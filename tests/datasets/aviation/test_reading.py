@@ -180,3 +180,10 @@ def test_a_stray_byte_in_a_table_stops_nothing(tmp_path):
     text = f"date,name,metar\n2024-01-31,Cádiz,{METAR}\n2024-01-31,C?diz,{METAR}\n"
     (tmp_path / "a.csv").write_bytes(text.encode().replace(b"?", b"\xe1"))
     assert len(read_reports(tmp_path / "a.csv").metars) == 2
+
+
+def test_a_folders_notes_and_earlier_output_are_no_reports(tmp_path):
+    (tmp_path / "out").mkdir()
+    for name in ("a.txt", "README.md", "out/unread.csv", "out/tafs.csv"):
+        (tmp_path / name).write_text(TAF)
+    assert len(read_reports(tmp_path, "2024-01").tafs) == 1
