@@ -55,6 +55,13 @@ def conform(data: xr.Dataset) -> xr.Dataset:
     if unlabelled:
         data = data.assign_coords({dim: np.arange(data.sizes[dim]) for dim in unlabelled})
     _check_labels(data)
+    spread = data.variables.get("forecast_sd")
+    if (
+        spread is not None
+        and not spread.chunks
+        and (least := np.fmin.reduce(spread.values, None)) < 0
+    ):
+        raise PostcastError(f"'forecast_sd' holds {least:g}; mark missing values as NaN")
     return data if data.indexes["time"].is_monotonic_increasing else data.sortby("time")
 
 

@@ -241,6 +241,13 @@ def test_a_rolling_model_shows_the_coefficients_of_its_latest_window():
     xr.testing.assert_allclose(found[list("abcd")], expected[list("abcd")], atol=1e-4)
 
 
+def test_a_negative_spread_is_refused():
+    mean = DATA.forecast.mean("member")
+    data = DATA[["observation"]].assign(forecast_mean=mean, forecast_sd=xr.full_like(mean, -99.9))
+    with pytest.raises(pc.PostcastError, match=r"'forecast_sd' holds -99\.9"):
+        pc.EMOS().fit(data)
+
+
 def test_chunks_of_any_size_give_the_same_fit(monkeypatch):
     expected = pc.EMOS().fit(DATA).predict(DATA).std()
     monkeypatch.setattr("postcast.models.emos.fits.CHUNK", 1000)

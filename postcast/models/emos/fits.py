@@ -11,7 +11,7 @@ from postcast.models.emos.solver import solve
 
 #: Values of all inputs that are held at a time. It bounds the working memory.
 CHUNK = 2**22
-_MOST_PROBLEMS = 2**14
+_MOST_PROBLEMS = 2**13
 
 
 @dataclass(frozen=True)
