@@ -1,5 +1,6 @@
 """The nearest patterns of a library, by brute force in blocks that fit the cache."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -33,10 +34,6 @@ def neighbours(
     The nearest k rows lie in the k groups with the least minima, and a minimum costs far less
     than a selection. Candidates are found in single precision and ranked in double.
     """
-
-    def single(values: np.ndarray) -> torch.Tensor:
-        return torch.from_numpy(values.astype(np.float32, copy=False)).to(device)
-
     size, groups = len(library), -(-len(library) // _GROUP)
     count, spare = min(count, size), min(count + _SPARE, size)
     # |p − l|² ranks as |l|² − 2·p·l, which is one product if p gets a last entry.
@@ -44,22 +41,20 @@ def neighbours(
     table[:size, :-1], table[size:, -1] = library, _FAR
     table[:size, -1] = np.einsum("ij,ij->i", table[:size, :-1], table[:size, :-1])
     table[np.isnan(table[:, -1])] = np.r_[np.zeros(library.shape[1]), _FAR]
-    left, right = single(np.c_[-2 * patterns, np.ones(len(patterns))]), single(table).T
+    left = np.c_[-2 * patterns, np.ones(len(patterns))].astype(np.float32)
+    multiply = _multiplier(np.ascontiguousarray(table.T), device)
     step = max(16, _BLOCK // size)
-    buffer = left.new_empty(step, len(table))
     rows, distance = np.empty((len(patterns), count), int), np.empty((len(patterns), count))
+    buffer = np.empty((step, len(table)), np.float32)
     for start in range(0, len(patterns), step):
         at = slice(start, start + step)
-        apart = torch.mm(left[at], right, out=buffer[: len(left[at])])
+        apart = multiply(left[at], buffer[: len(left[at])])
         if seasons is not None:
-            shift = (
-                single(seasons.patterns[at, None].copy()) - single(seasons.library.copy())
-            ).abs_()
-            apart[:, :size].masked_fill_((shift - 0.5).abs_() < 0.5 - seasons.reach, _FAR)
-        grouped, each = apart.view(-1, _GROUP, groups), np.arange(len(apart))[:, None]
-        best = _least(grouped.amin(1).cpu().numpy(), spare)
-        index = torch.from_numpy(best).to(device)[:, None].expand(-1, _GROUP, -1)
-        rough = grouped.gather(2, index).flatten(1).cpu().numpy()
+            shift = np.abs(np.subtract(seasons.patterns[at, None], seasons.library, dtype="f4"))
+            np.putmask(apart[:, :size], np.abs(shift - 0.5) < 0.5 - seasons.reach, _FAR)
+        grouped, each = apart.reshape(-1, _GROUP, groups), np.arange(len(apart))[:, None]
+        best = _least(grouped.min(axis=1), spare)
+        rough = np.take_along_axis(grouped, best[:, None], axis=2).reshape(len(apart), -1)
         chosen = _least(rough, spare)
         layer, place = np.divmod(chosen, best.shape[1])
         found = np.minimum(layer * groups + best[each, place], size - 1)
@@ -69,6 +64,14 @@ def neighbours(
         order = np.lexsort((found, exact))[:, :count]
         rows[at], distance[at] = found[each, order], np.sqrt(exact[each, order])
     return rows, distance
+
+
+def _multiplier(right: np.ndarray, device: str) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+    """`left @ right` into a buffer. On some CPUs NumPy does this five times as fast as PyTorch."""
+    if device == "cpu":
+        return lambda left, out: np.matmul(left, right, out=out)
+    placed = torch.from_numpy(right).to(device)
+    return lambda left, out: (torch.from_numpy(left).to(device) @ placed).cpu().numpy()
 
 
 def _least(values: np.ndarray, count: int) -> np.ndarray:
