@@ -1,14 +1,17 @@
 """Analogs: what was observed on the training days of like pattern (Gutiérrez et al. 2004, §3.7)."""
 
 from datetime import timedelta
+from functools import cache
 from typing import Annotated
 
 import numpy as np
 import xarray as xr
 from pydantic import Field
+from threadpoolctl import ThreadpoolController
 
 from postcast.datasets.layout import case_array
 from postcast.datasets.series import time_of_year
+from postcast.distributions.forecast import Forecast
 from postcast.models.downscaling.base import Cases, DownscalingSettings, PatternModel
 from postcast.models.downscaling.mixing import Local
 from postcast.options import Duration
@@ -16,6 +19,7 @@ from postcast.training.neighbours import Seasons, gather, neighbours
 
 _YEAR = timedelta(days=365.25)
 _LARGEST_COPY = 2**27  # bytes of observations
+_thread_pools = cache(ThreadpoolController)
 
 
 class AnalogsSettings(DownscalingSettings):
@@ -87,6 +91,11 @@ class Analogs(PatternModel):
             )
         count, device = self.settings.neighbours, self.settings.device
         return neighbours(scores, fitted["library"].values, count, seasons, device)
+
+    def _predict(self, data: xr.Dataset, past: xr.Dataset | None) -> Forecast:
+        # The products are small, and idle BLAS threads would spin on the cores that gather needs.
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            return super()._predict(data, past)
 
     def _downscale(self, scores: np.ndarray, season: np.ndarray, fitted: xr.Dataset) -> Local:
         rows, distance = self._search(scores, season, fitted)
