@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from postcast.datasets.chunks import in_chunks
 from postcast.datasets.notes import note
 from postcast.datasets.tables.table import tidy
 from postcast.datasets.units import conversion, is_known
@@ -64,24 +65,11 @@ def standard_axes(data: xr.Dataset, name: str, chunks: Any = None) -> xr.Dataset
                 data = data.rename({dim: "station"})
     data = _decoded(data, name)
     if chunks is not None:
-        sizes = (
-            chunks if isinstance(chunks, str) else {d: chunks[d] for d in chunks if d in data.dims}
-        )
-        stored = {d: n for v in data.data_vars.values() for d, n in _stored_chunks(v).items()}
-        data = data.chunk(sizes if isinstance(sizes, str) else {**stored, **sizes})
+        data = in_chunks(data, chunks)
     if "issued" in data.coords:
         data = _by_issue_time(data, name)
         data["time"].attrs["standard_name"] = "forecast_reference_time"
     return data.expand_dims("time") if "time" in data.coords and not data["time"].ndim else data
-
-
-def _stored_chunks(values: xr.DataArray) -> dict[Any, Any]:
-    """Dimensions that the user leaves out stay whole, unless they are too large for that."""
-    return (
-        dict.fromkeys(values.dims, "auto")
-        if "member" not in values.dims
-        else {**dict.fromkeys(values.dims, "auto"), "member": -1}
-    )
 
 
 def _recognise(data: xr.Dataset) -> dict[str, str]:

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from postcast.datasets.axes import standard_axes
+from postcast.datasets.chunks import in_chunks
 from postcast.datasets.sources import find_files
 from postcast.errors import PostcastError, PostcastWarning, require, suggest
 from postcast.files import PathLike
@@ -58,13 +59,7 @@ def open_gridded(
     data = parts[0] if len(parts) == 1 else _join(parts, name)
     if "time" in data.indexes and not data.indexes["time"].is_monotonic_increasing:
         data = data.isel(time=np.argsort(data["time"].values, kind="stable"))
-    if chunks is None:
-        return data
-    return data.chunk(chunks if isinstance(chunks, str) else _of_dims(chunks, data))
-
-
-def _of_dims(chunks: dict[str, Any], data: xr.Dataset) -> dict[str, Any]:
-    return {dim: size for dim, size in chunks.items() if dim in data.dims}
+    return data if chunks is None else in_chunks(data, chunks)
 
 
 def _open(file: Path, chunks: Any) -> list[xr.Dataset]:

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from postcast.datasets import scales
+from postcast.datasets.chunks import in_chunks
 from postcast.datasets.experiment import SECTIONS, Experiment
 from postcast.datasets.fields import read_fields
 from postcast.datasets.forecast_files import read_forecasts
@@ -183,12 +184,7 @@ class Reader:
                 raise PostcastError(f"chunks: no dimension {dim!r}; {suggest(dim, data.dims)}")
         first = next((data[name] for name in CORE if name in data), None)
         if first is None or not first.chunks:
-            sizes = (
-                chunks
-                if isinstance(chunks, str)
-                else {d: chunks[d] for d in chunks if d in data.dims}
-            )
-            return data.chunk(sizes).drop_encoding()
+            return in_chunks(data, chunks).drop_encoding()
         blocks = dict(first.chunksizes)
         alike = {
             n: v.chunk({d: blocks.get(d, -1) for d in v.dims}) for n, v in data.data_vars.items()

@@ -188,18 +188,22 @@ class Model(ABC):
             data = data if self.adaptive else data.sel(time=times)
         self._warn_of_leak(data["time"] if times is None else data["time"].sel(time=times), data)
         stations = self._as_stations(data)
-        # A copy, so that a lazy forecast is not changed by a later fit or update.
-        work = partial(copy(self)._forecast, times=times)
-        result = map_blocks(work, stations) if is_lazy(stations) else work(stations)
+        if is_lazy(stations):
+            result = map_blocks(lambda b: partial(self._only(b)._forecast, times=times), stations)
+        else:
+            result = self._forecast(stations, times)
         family, units = result.attrs.pop("family"), self.training.units or units_of(data)
         return Forecast(family, as_sites(result, data), units)
 
+    def _only(self, stations: xr.Dataset) -> Self:
+        """A copy of a `sitewise` model with what these stations need, small enough to send."""
+        parameters, history = (_at_stations(p, stations) for p in (self.parameters, self.history))
+        return copy(self).restore(parameters, self.training, history)
+
     def _forecast(self, stations: xr.Dataset, times: np.ndarray | None) -> xr.Dataset:
-        past, history = None, self.history
+        past = None
         if self.adaptive:
-            if self.sitewise and history is not None and "station" in history.dims:
-                wanted = history.indexes["station"].isin(stations.indexes["station"])
-                history = history if wanted.all() else history.isel(station=wanted)
+            history = _at_stations(self.history, stations) if self.sitewise else self.history
             past = merge_history(history, stations)
         cases = stations.drop_vars("observation", errors="ignore")
         forecast = self._predict(
@@ -269,6 +273,14 @@ def _issue_times(data: xr.Dataset, times: Any) -> np.ndarray:
             f"`times` must be issue times of the data, which span {first} to {last}"
         )
     return chosen.values
+
+
+def _at_stations(state: Any, stations: xr.Dataset) -> Any:
+    """The part of a Dataset that concerns `stations`, and never an empty one."""
+    if state is None or "station" not in state.dims:
+        return state
+    wanted = state.indexes["station"].isin(stations.indexes["station"])
+    return state if wanted.all() else state.isel(station=wanted if wanted.any() else [0])
 
 
 def _gather(work: Work, stations: xr.Dataset) -> xr.Dataset:

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from postcast.datasets.chunks import sites_in_a_block
 from postcast.datasets.layout import site_dims
 
-#: The most data that one task loads. Its working copies come to several times this.
-BLOCK_BYTES = 32 * 2**20
 Work = Callable[[xr.Dataset], xr.Dataset]
 
 
@@ -24,9 +23,8 @@ def along_sites(data: xr.Dataset) -> xr.Dataset:
         return data.compute()
     first, size = dims[0], data.sizes[dims[0]]
     at_sites = [name for name, array in data.data_vars.items() if first in array.dims]
-    fitting = max(1, BLOCK_BYTES * size // max(1, sum(data[name].nbytes for name in at_sites)))
     given = [max(data[name].chunksizes.get(first, [size])) for name in at_sites]
-    chunks = {**dict.fromkeys(data.dims, -1), first: min(fitting, *given, size)}
+    chunks = {**dict.fromkeys(data.dims, -1), first: min(sites_in_a_block(data), *given, size)}
     variables = {
         name: variable.chunk({dim: chunks[dim] for dim in variable.dims})
         for name, variable in data.data_vars.variables.items()
@@ -44,25 +42,40 @@ def _run(work: Work, variables: dict[Any, tuple[Any, ...]], labels: list[xr.Data
     return work(labels[0].assign(variables))
 
 
-def _tasks(work: Work, blocks: list[xr.Dataset]) -> list[Any]:
+def _tasks(works: list[Work], blocks: list[xr.Dataset]) -> list[Any]:
     import dask
 
-    shared = dask.delayed(work, traverse=False)  # sent to each worker once, not with every block
+    sent = {id(work): dask.delayed(work, traverse=False) for work in works}  # each only once
     return [
         dask.delayed(_run)(
-            shared,
+            sent[id(work)],
             {name: (v.dims, v.data, v.attrs) for name, v in block.data_vars.variables.items()},
             dask.delayed([block.drop_vars(block.data_vars)], traverse=False),
         )
-        for block in blocks
+        for work, block in zip(works, blocks, strict=True)
     ]
+
+
+def _fetch(tasks: list[Any]) -> list[xr.Dataset]:
+    """The results, taken off a cluster as they finish, since together they may not fit there."""
+    import dask
+
+    client: Any = getattr(dask.base.get_scheduler(), "__self__", None)
+    if not hasattr(client, "scheduler"):
+        return list(dask.compute(*tasks))
+    from distributed import as_completed
+
+    futures, results = client.compute(tasks), {}
+    for future in as_completed(futures):
+        results[future.key] = future.result()
+        future.release()
+    return [results[future.key] for future in futures]
 
 
 def gather_blocks(work: Work, data: xr.Dataset) -> xr.Dataset:
     """`work` on each block of stations, with the results joined in memory."""
-    import dask
-
-    parts = dask.compute(*_tasks(work, _blocks(data)))
+    blocks = _blocks(data)
+    parts = _fetch(_tasks([work] * len(blocks), blocks))
     if "station" not in parts[0].dims:
         return parts[0]
     return xr.concat(
@@ -70,13 +83,17 @@ def gather_blocks(work: Work, data: xr.Dataset) -> xr.Dataset:
     )
 
 
-def map_blocks(work: Work, data: xr.Dataset) -> xr.Dataset:
-    """The same, left lazy. One station is computed at once, to learn the form of the result."""
+def map_blocks(work_for: Callable[[xr.Dataset], Work], data: xr.Dataset) -> xr.Dataset:
+    """The same, left lazy, with work of its own for each block, so that it can carry little.
+
+    One station is computed at once, to learn the form of the result.
+    """
     import dask.array
 
-    form = work(data.isel(station=slice(1)).compute())
+    one = data.isel(station=slice(1)).compute()
+    form = work_for(one)(one)
     blocks = _blocks(data)
-    tasks = _tasks(work, blocks)
+    tasks = _tasks([work_for(block) for block in blocks], blocks)
     variables = dict(form.data_vars.variables)
     for name, variable in variables.items():
         if "station" in variable.dims:

@@ -133,3 +133,7 @@ def test_dask_backed_data_give_the_same_forecasts(name):
         lazy = create(name).fit(TRAIN.chunk(chunks)).predict(TEST.chunk(chunks))
         assert summary(lazy).chunks
     xr.testing.assert_allclose(summary(lazy), summary(fitted(name).predict(TEST)), rtol=1e-7)
+    if fitted(name).sitewise:  # a block of nothing but a new station
+        test = TEST.assign_coords(station=["s00", "s01", "s02", "new"])
+        lazy, eager = (summary(fitted(name).predict(data)) for data in (test.chunk(chunks), test))
+        xr.testing.assert_allclose(lazy, eager, rtol=1e-7)
