@@ -19,7 +19,7 @@ from postcast.datasets.scales import in_one_unit
 from postcast.distributions.forecast import Forecast
 from postcast.errors import LeakWarning, PostcastError, PostcastWarning, blaming, suggest
 from postcast.evaluation.comparison import Comparison, check_folder, score_trials
-from postcast.evaluation.references import predict_climate, without_gaps
+from postcast.evaluation.references import climate_too_large, predict_climate, without_gaps
 from postcast.evaluation.trial import Trial, find_events, label_thresholds, observations
 from postcast.files import PathLike
 from postcast.models.base import Model
@@ -67,6 +67,9 @@ def compare(
     with blaming(where):
         thresholds = label_thresholds(_thresholds(data), experiment.thresholds)
         splits = runner.splits(data)
+        by_default = "climatology" in recipes and "climatology" not in contenders
+        if left_out := climate_too_large(data) if by_default else []:
+            del recipes["climatology"]
         with_raw = "raw" in references and has_forecast(data)
         runs = [runner.run(data, split, thresholds, with_raw) for split in splits]
         trials = [trial for trial, _ in runs]
@@ -90,7 +93,7 @@ def compare(
         models={name: model for name, model in models.items() if name in board.models},
         design=design,
         cross_validated=bool(experiment.folds),
-        notices=notices,
+        notices=left_out + notices,
         saved=[name for name in forecasts if name not in bulky],
     )
     if out is not None:

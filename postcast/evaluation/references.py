@@ -7,6 +7,20 @@ from postcast.datasets.layout import valid_time
 from postcast.distributions.forecast import Forecast, Status
 from postcast.evaluation.trial import Climate
 from postcast.models.base import Model
+from postcast.models.climatology import Climatology
+from postcast.training.chunked import is_lazy
+
+_CHUNKED_BYTES = 100 * 2**20
+
+
+def climate_too_large(data: xr.Dataset) -> list[str]:
+    """A notice, if the default climatology would have to travel with every task on a cluster."""
+    if not is_lazy(data) or (size := Climatology().most_bytes(data)) <= _CHUNKED_BYTES:
+        return []
+    return [
+        f"The climatology of these chunked data could take {size / 2**20:,.0f} MB, so it and the "
+        "scores against it are left out. To have them, list it under `models` with few `members`."
+    ]
 
 
 def predict_climate(model: Model, data: xr.Dataset) -> Climate:

@@ -1,5 +1,6 @@
 """Climatology: what was observed at this site, in this season, in the training period."""
 
+import math
 from typing import Annotated
 
 import numpy as np
@@ -7,10 +8,12 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from postcast.datasets.layout import on_cases, valid_time
+from postcast.datasets.layout import on_cases, site_dims, valid_time
 from postcast.distributions.forecast import Forecast, Status
 from postcast.models.base import Model, Settings
 from postcast.training.as_of import observed_series
+
+_SEASON = np.timedelta64(92, "D")  # a shorter record has no seasons to tell apart
 
 
 class ClimatologySettings(Settings):
@@ -35,6 +38,13 @@ class Climatology(Model):
     def sitewise(self) -> bool:
         return True
 
+    def most_bytes(self, data: xr.Dataset) -> int:
+        """A bound on the size of this model, once fitted to `data`."""
+        valid = valid_time(data)
+        months = 13 if self.settings.seasonal and np.ptp(valid.values) > _SEASON else 1
+        sites = math.prod(data.sizes[dim] for dim in site_dims(data))
+        return 8 * len(np.unique(valid.dt.hour)) * months * sites * self.settings.members
+
     def _fit_network(self, sample: xr.Dataset) -> xr.Dataset:
         everything = observed_series(sample)[1].reshape(-1, 1)
         return xr.Dataset({"network_quantiles": ("member", self._quantiles(everything, 1)[0])})
@@ -45,7 +55,7 @@ class Climatology(Model):
         hours = np.unique(dates.hour)
         # Month 0 stands for all seasons. A month with no training date near it is not stored.
         near = {0: np.ones(len(dates), bool)}
-        if self.settings.seasonal and valid[-1] - valid[0] > np.timedelta64(92, "D"):
+        if self.settings.seasonal and valid[-1] - valid[0] > _SEASON:
             near |= {m: np.asarray((dates.month - m + 1) % 12 <= 2) for m in range(1, 13)}
         months = [month for month, rows in near.items() if rows.any()]
         overall = self._quantiles(series, least)

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -22,6 +23,9 @@ def connect(
     import dask
 
     with ExitStack() as stack:
+        # A model travels with its tasks; there is no better place for it.
+        stack.enter_context(warnings.catch_warnings())
+        warnings.filterwarnings("ignore", "Sending large graph")
         if scheduler is None:
             threads = str(max(1, (os.cpu_count() or 1) // (workers or 1)))
             limits = {

@@ -341,3 +341,12 @@ def test_persistence_winning_at_an_unstated_lead_is_flagged():
     with pytest.warns(PostcastWarning, match="persistence wins, but check the lead"):
         result = pc.compare(data, references=["raw", "persistence"], **SPLIT)
     assert "The lead is 0" in result.notices[0]
+
+
+def test_a_vast_climatology_of_chunked_data_is_left_out_with_a_notice(monkeypatch):
+    monkeypatch.setattr("postcast.evaluation.references._CHUNKED_BYTES", 1000)
+    data, keys = cases.ensemble(), {"models": {"emos": "emos"}, "test_from": "2020-04-01"}
+    chunked, whole = (pc.compare(each, **keys) for each in (data.chunk(station=2), data))
+    assert set(whole.forecasts) - set(chunked.forecasts) == {"climatology"}
+    assert "list it under `models`" in chunked.notices[0]
+    assert chunked.score("emos", "crps") == pytest.approx(whole.score("emos", "crps"))
