@@ -1,4 +1,4 @@
-"""Printing a comparison, for the commands that make one."""
+"""What the commands that run an experiment share: its flags, and printing a comparison."""
 
 from __future__ import annotations
 

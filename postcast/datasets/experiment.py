@@ -124,6 +124,11 @@ class Experiment(Options):
             raise ValueError("a negative threshold has no square root; remove it or `transform`")
         return self
 
+    @property
+    def shared_settings(self) -> dict[str, Any]:
+        """The settings that hold for every model that does not give its own."""
+        return {"seed": self.seed, "device": self.device, "delay": self.delay}
+
     def located(self, folder: Path) -> Self:
         """This experiment with its relative paths taken from `folder`."""
         moved = {

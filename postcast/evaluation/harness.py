@@ -154,7 +154,7 @@ class _Runner:
 
     def __init__(self, experiment: Experiment, recipes: Mapping[str, Recipe]) -> None:
         self.experiment, self.recipes = experiment, recipes
-        self.defaults = {key: getattr(experiment, key) for key in ("seed", "device", "delay")}
+        self.defaults = experiment.shared_settings
         self.delay = experiment.delay
         for name, recipe in recipes.items():
             with blaming(f"models.{name}"):

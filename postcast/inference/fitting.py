@@ -18,7 +18,7 @@ def fit_experiment(experiment: Experiment, out: Path, where: str) -> dict[str, d
         raise PostcastError(
             f"{where}: no model is listed; add `models: {{plain: {{method: emos}}}}`"
         )
-    defaults = {key: getattr(experiment, key) for key in ("seed", "device", "delay")}
+    defaults = experiment.shared_settings
     for name, options in experiment.models.items():
         with blaming(f"{where}: models.{name}"):
             candidates(options, **defaults)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from postcast.cli.comparisons import overrides
 from postcast.cli.output import JsonFlag, SeedFlag, emit
 from postcast.cli.workers import SchedulerFlag, WorkersFlag, cluster
 
@@ -23,10 +24,8 @@ def fit(
     from postcast.datasets.experiment import load_experiment
 
     experiment = load_experiment(config)
-    if seed is not None:
-        experiment = experiment.model_copy(update={"seed": seed})
-    if (workers or scheduler) and experiment.chunks is None:
-        experiment = experiment.model_copy(update={"chunks": "auto"})
+    keys = overrides(experiment, seed, bool(workers or scheduler))
+    experiment = experiment.model_copy(update=keys)
 
     from postcast.inference.fitting import fit_experiment
 

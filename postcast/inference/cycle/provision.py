@@ -69,7 +69,7 @@ def _recipe_digest(options: Mapping[str, Any], experiment: Experiment) -> str:
 
 def _fit(options: Mapping[str, Any], experiment: Experiment, files: Files, period: Period) -> Model:
     """On the training period of `compare`; without one, on all that is observed so far."""
-    defaults = {key: getattr(experiment, key) for key in ("seed", "device", "delay")}
+    defaults = experiment.shared_settings
     delay = candidates(options, **defaults)[0].settings.delay
     data = files.experiment(experiment)
     if data["time"].dtype.kind != "M":

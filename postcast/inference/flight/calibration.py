@@ -1,6 +1,5 @@
 """Raw winds to calibrated scenarios: a model for each component and level, then ECC on all."""
 
-import json
 import re
 import warnings
 from collections.abc import Mapping, Sequence
@@ -14,6 +13,7 @@ from postcast.errors import PostcastError, PostcastWarning
 from postcast.inference.flight.route import Route
 from postcast.inference.flight.winds import heights
 from postcast.inference.products import explain, status_counts
+from postcast.inference.scale import source_keys
 from postcast.inference.scenarios import ecc
 from postcast.inference.storage import load
 from postcast.models.base import Model
@@ -38,7 +38,7 @@ def load_by_level(files: Sequence[str]) -> ByLevel:
 
 
 def _fitted_level(model: Model) -> float | None:
-    return json.loads(model.training.source or "{}").get("forecasts", {}).get("level")
+    return source_keys(model).get("forecasts", {}).get("level")
 
 
 def by_level(models: Models) -> dict[str, ByLevel]:
