@@ -20,7 +20,7 @@ import xarray as xr
 
 import postcast as pc
 from benchmarks.measure import Row
-from postcast.training.cluster import connect
+from postcast.training.dask_client import connect
 
 WORKERS, LIMIT = 2, 800 * 10**6
 DAYS, MEMBERS, LONGITUDES = 200, 50, 400

@@ -12,7 +12,7 @@ import xarray as xr
 
 import postcast as pc
 from benchmarks.measure import DATA, Row, peak_mb, seconds
-from postcast.datasets.experiment import Experiment
+from postcast.datasets.config.experiment import Experiment
 from postcast.evaluation.comparison import Comparison
 
 SRFT = {

@@ -11,10 +11,10 @@ from scipy import stats
 from scipy.integrate import solve_ivp
 
 from benchmarks.measure import Row, peak_mb, seconds
-from postcast.datasets.jet_stream import simulate_winds
+from postcast.applications.flight import Route, flight_times, read_route
+from postcast.applications.flight.legs import Leg
+from postcast.datasets.simulated.jet_stream import simulate_winds
 from postcast.distributions.forecast import Forecast
-from postcast.inference.flight import Route, flight_times, read_route
-from postcast.inference.flight.legs import Leg
 from postcast.inference.scenarios import ecc
 
 ROUTE = Path(__file__).parents[1] / "configs" / "routes" / "berlin-washington.csv"

@@ -12,7 +12,7 @@ from statsmodels.tsa.statespace.kalman_filter import KalmanFilter as Reference
 
 import postcast as pc
 from benchmarks.measure import Row, peak_mb, seconds
-from postcast.models.kalman.filter import Cases, KalmanFilter
+from postcast.models.kalman.filter import FilterInputs, KalmanFilter
 
 SERIES, STEPS, SAMPLE = 10_000, 365, 300
 DECAY, PROCESS, NOISE = np.array([1.0, 0.7]), np.array([0.01, 0.2]), 1.0
@@ -23,7 +23,7 @@ def _ours(design: np.ndarray, y: np.ndarray) -> np.ndarray:
     each = [torch.tensor(v)[..., None, None] for v in (np.eye(2), PROCESS, DECAY)]
     target = torch.from_numpy(y)[:, None]
     noise = torch.full((STEPS, 1, 1), NOISE, dtype=torch.float64)
-    cases = Cases(torch.from_numpy(design)[:, :, None], target, noise, np.arange(STEPS))
+    cases = FilterInputs(torch.from_numpy(design)[:, :, None], target, noise, np.arange(STEPS))
     return KalmanFilter(*each)(cases).mean[:, 1:, 0].numpy()
 
 

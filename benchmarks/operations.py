@@ -17,23 +17,23 @@ import xarray as xr
 from fastapi.testclient import TestClient
 
 from benchmarks.measure import Row, peak_mb, seconds
-from postcast.datasets.island import simulate
-from postcast.evaluation.archived import station_scores
-from postcast.inference.archive import queries
-from postcast.inference.archive.database import reading, writing
-from postcast.inference.archive.domains import find_domains
-from postcast.inference.cycle.config import Cycle, DomainPlan
-from postcast.inference.cycle.inputs import Inputs
-from postcast.inference.cycle.period import Period
-from postcast.inference.cycle.provision import adopt
-from postcast.inference.cycle.run import run_cycle
-from postcast.inference.cycle.step import advance
+from postcast.datasets.simulated.island import simulate
 from postcast.inference.products import as_table, products
-from postcast.inference.storage import load
 from postcast.models.base import Model
+from postcast.models.model_file import load
 from postcast.models.registry import create
+from postcast.operations.archive import queries
+from postcast.operations.archive.database import reading, writing
+from postcast.operations.archive.domains import find_domains
+from postcast.operations.archive.verification import station_scores
+from postcast.operations.cycle.config import Cycle, DomainPlan
+from postcast.operations.cycle.inputs import Inputs
+from postcast.operations.cycle.period import Period
+from postcast.operations.cycle.provision import adopt
+from postcast.operations.cycle.run import run_cycle
+from postcast.operations.cycle.step import advance
+from postcast.operations.web.app import create_app
 from postcast.training.as_of import holdout
-from postcast.web.app import create_app
 
 STATIONS, TRAINING, WEEK, YEAR = 2500, 30, 7, 365
 RAIN, LEVELS = (0.1, 0.5, 2, 5, 10, 20), (0, 4, 8, 12, 16, 20)

@@ -9,11 +9,18 @@ from functools import partial
 from metar_taf_parser.parser.parser import MetarParser, TAFParser
 
 from benchmarks.measure import DATA, Row, peak_mb, seconds
-from postcast.datasets.aviation import Metar, Reports, Taf, UnreadableError, decode, read_reports
-from postcast.datasets.aviation.decoding import LONGEST_REPORT
-from postcast.datasets.aviation.splitting import split_reports
-from postcast.datasets.aviation.tokens import classify
-from postcast.evaluation.taf import verify
+from postcast.applications.taf import verify
+from postcast.applications.taf.messages import (
+    Metar,
+    Reports,
+    Taf,
+    UnreadableError,
+    decode,
+    read_reports,
+)
+from postcast.applications.taf.messages.decoding import LONGEST_REPORT
+from postcast.applications.taf.messages.splitting import split_reports
+from postcast.applications.taf.messages.tokens import classify
 
 SEATTLE = DATA / "taf" / "ogimet_us_pnw" / "KSEA"
 

@@ -15,10 +15,10 @@ import numpy as np
 from scipy.optimize import OptimizeWarning, curve_fit
 
 from benchmarks.measure import Row, peak_mb, seconds
-from postcast.datasets.waves.twin import Twin, TwinSettings
-from postcast.models.waves.regimes import fit_regimes
-from postcast.models.waves.sectors import LEVELS, gumbel_variate, sector_quantiles
-from postcast.models.waves.spatial import SpatialSettings, fit_region
+from postcast.applications.waves.data.twin import Twin, TwinSettings
+from postcast.applications.waves.regional.spatial import SpatialSettings, fit_region
+from postcast.models.directional_qq.regimes import fit_regimes
+from postcast.models.directional_qq.sectors import LEVELS, gumbel_variate, sector_quantiles
 
 NODES, SAMPLE = 1342, 640
 PAPER = TwinSettings(rows=22, columns=61, years=44)
@@ -97,9 +97,9 @@ def run() -> Iterator[Row]:
 
 
 def full_size(folder: Path) -> None:
-    from postcast.evaluation.waves.config import WaveConfig
-    from postcast.evaluation.waves.outputs import write_outputs
-    from postcast.evaluation.waves.run import calibrate_hindcast
+    from postcast.applications.waves.config import WaveConfig
+    from postcast.applications.waves.outputs import write_outputs
+    from postcast.applications.waves.run import calibrate_hindcast
 
     start = time.perf_counter()
     result = calibrate_hindcast(WaveConfig(twin=PAPER), folder)

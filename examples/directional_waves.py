@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 import postcast as pc
-from postcast.datasets.waves.twin import Twin, TwinSettings
-from postcast.models.waves.regimes import directional_regimes
+from postcast.applications.waves.data.twin import Twin, TwinSettings
+from postcast.models.directional_qq.regimes import directional_regimes
 
 twin, node = Twin(TwinSettings(years=6)), np.array(0)
 height, direction = twin.hindcast(np.arange(len(twin.times)), node)

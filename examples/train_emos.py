@@ -1,7 +1,7 @@
 """Fit EMOS to a simulated ensemble, score it on later days, and save it."""
 
 import postcast as pc
-from postcast.datasets.lorenz96 import simulate
+from postcast.datasets.simulated.lorenz96 import simulate
 from postcast.training.as_of import last_part
 
 data = simulate()

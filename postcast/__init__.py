@@ -7,16 +7,18 @@ from importlib import import_module
 from typing import Any
 
 from postcast.models.registry import METHODS
+from postcast.moved import keep_old_paths
 
 __version__ = "0.1.0"
+keep_old_paths()
 
 _HOMES = {
     "read": "postcast.datasets.reading",
     "Forecast": "postcast.distributions.forecast",
     "Model": "postcast.models.base",
     "create": "postcast.models.registry",
-    "load": "postcast.inference.storage",
-    "compare": "postcast.evaluation.harness",
+    "load": "postcast.models.model_file",
+    "compare": "postcast.evaluation.compare",
     "verify": "postcast.evaluation.verification",
     "ecc": "postcast.inference.scenarios",
     "PostcastError": "postcast.errors",

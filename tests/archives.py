@@ -5,15 +5,15 @@ from contextlib import closing
 
 import numpy as np
 
-from postcast.inference.archive.database import reading, writing
-from postcast.inference.archive.domains import all_domains, find_domains
-from postcast.inference.archive.forecasts import read_forecasts
-from postcast.inference.archive.model_files import stored_model
-from postcast.inference.cycle.inputs import Inputs
-from postcast.inference.cycle.period import Period
-from postcast.inference.cycle.provision import adopt
-from postcast.inference.cycle.step import advance
 from postcast.models.model_file import checksum
+from postcast.operations.archive.database import reading, writing
+from postcast.operations.archive.domains import all_domains, find_domains
+from postcast.operations.archive.forecasts import read_forecasts
+from postcast.operations.archive.model_files import stored_model
+from postcast.operations.cycle.inputs import Inputs
+from postcast.operations.cycle.period import Period
+from postcast.operations.cycle.provision import adopt
+from postcast.operations.cycle.step import advance
 
 
 def feed(path, model, data=None, series=None, since=None, until=None, name="t", **keys):

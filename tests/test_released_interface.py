@@ -2,10 +2,13 @@
 
 import inspect
 import json
+import subprocess
+import sys
 from importlib import import_module
 from pathlib import Path
 from pkgutil import resolve_name
 
+import pytest
 import typer
 
 import postcast as pc
@@ -24,7 +27,7 @@ def flags(command, path="postcast"):
 
 
 def routes():
-    from postcast.web.app import create_app
+    from postcast.operations.web.app import create_app
 
     paths = create_app(STORED / "archive-1.sqlite").openapi()["paths"]
     return {path: [p["name"] for p in v["get"].get("parameters", [])] for path, v in paths.items()}
@@ -72,3 +75,22 @@ def test_every_released_command_and_flag_exists():
 
 def test_every_released_route_takes_its_parameters():
     assert lost(RELEASED["routes"], routes()) == []
+
+
+def test_an_old_path_is_the_same_module_and_loads_nothing_else():
+    code = """
+import sys
+from postcast.datasets import layout
+from postcast.datasets.gridded import open_gridded
+import postcast.evaluation.taf.profile as old
+import postcast.applications.taf.profile as new
+assert old is new and new.__spec__.name == new.__name__
+assert layout.__name__ == "postcast.datasets.cases.layout"
+assert "torch" not in sys.modules and "postcast.operations" not in sys.modules
+"""
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_path_that_never_existed_is_still_an_error():
+    with pytest.raises(ModuleNotFoundError):
+        import_module("postcast.evaluation.taf.nothing")

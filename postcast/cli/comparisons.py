@@ -10,7 +10,7 @@ import typer
 from postcast.cli.output import columns, emit
 
 if TYPE_CHECKING:
-    from postcast.datasets.experiment import Experiment
+    from postcast.datasets.config.experiment import Experiment
     from postcast.evaluation.comparison import Comparison
 
 OutFlag = Annotated[

@@ -99,8 +99,8 @@ def read_series(
 
 def _long_or_wide(file: str, variable: str | None, keys: dict[str, Any]) -> xr.DataArray:
     """A table with no column of stations, and none like the variable, has one for each station."""
-    from postcast.datasets import usual_names
-    from postcast.datasets.observations import read_station_series
+    from postcast.datasets.pairing.observations import read_station_series
+    from postcast.datasets.tables import usual_names
 
     try:
         return read_station_series(file, variable, **keys)

@@ -19,6 +19,6 @@ def cluster(workers: int | None, scheduler: str | None) -> AbstractContextManage
     """A block in which Dask computes on the cluster that the flags ask for, if any."""
     if workers is None and scheduler is None:
         return nullcontext()
-    from postcast.training.cluster import connect
+    from postcast.training.dask_client import connect
 
     return connect(workers, scheduler)

@@ -6,9 +6,9 @@ from tempfile import TemporaryDirectory
 
 import xarray as xr
 
-from postcast.datasets.experiment import Experiment
-from postcast.datasets.lorenz96 import simulate
+from postcast.datasets.config.experiment import Experiment
 from postcast.datasets.reading import read
+from postcast.datasets.simulated.lorenz96 import simulate
 from postcast.errors import PostcastError, require, suggest
 from postcast.files import write_csv
 

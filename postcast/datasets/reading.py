@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from postcast.datasets.experiment import SECTIONS, Experiment, load_experiment
-from postcast.datasets.gridded import gridded_format, open_gridded
-from postcast.datasets.gridded_cases import is_saved_dataset
-from postcast.datasets.reader import Reader
-from postcast.datasets.sources import find_files
+from postcast.datasets.config.experiment import SECTIONS, Experiment, load_experiment
+from postcast.datasets.config.sources import find_files
+from postcast.datasets.gridded.files import gridded_format, open_gridded
+from postcast.datasets.gridded.to_cases import is_saved_dataset
+from postcast.datasets.pairing.assembly import Reader
 from postcast.files import PathLike
 
 

@@ -1,1 +1,1 @@
-"""Scores, diagnostics, the comparison harness, TAF rules, plots and reports."""
+"""Scores, comparisons, plots and reports."""

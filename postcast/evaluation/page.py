@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import matplotlib as mpl
 import pandas as pd
-from jinja2 import Environment, PackageLoader
+from jinja2 import ChoiceLoader, Environment, PackageLoader
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, LogFormatterMathtext
 
@@ -69,9 +69,10 @@ class Section:
     blocks: Sequence[Block]
 
 
-def templates() -> Environment:
-    """Jinja with escaping on. A page with markup of its own extends `page.html`."""
-    environment = Environment(loader=PackageLoader("postcast.evaluation"), autoescape=True)
+def templates(*packages: str) -> Environment:
+    """Jinja with escaping on. The templates of `packages` may extend `page.html`."""
+    loaders = [PackageLoader(package) for package in (*packages, "postcast.evaluation")]
+    environment = Environment(loader=ChoiceLoader(loaders), autoescape=True)
     environment.filters.update(png=_png, cell=_cell, kind=lambda block: type(block).__name__)
     return environment
 

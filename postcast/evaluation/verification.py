@@ -10,17 +10,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from postcast.datasets.layout import conform, site_dims, units_of, valid_time
-from postcast.datasets.sources import ONLY_SITE
-from postcast.datasets.units import convert
-from postcast.datasets.yaml_files import load_yaml
+from postcast.datasets.cases.layout import conform, site_dims, units_of, valid_time
+from postcast.datasets.cases.units import convert
+from postcast.datasets.config.sources import ONLY_SITE
+from postcast.datasets.config.yaml_files import load_yaml
 from postcast.distributions.forecast import Forecast
 from postcast.errors import LeakWarning, PostcastError, blaming
-from postcast.evaluation.comparison import Comparison, check_folder, score_trials
-from postcast.evaluation.metrics import RAW
-from postcast.evaluation.outside import Verification, is_saved, read_outside
-from postcast.evaluation.references import predict_climate
-from postcast.evaluation.trial import Trial, find_events, label_thresholds, observations
+from postcast.evaluation.comparing.external_forecasts import Verification, is_saved, read_outside
+from postcast.evaluation.comparing.formulas import RAW
+from postcast.evaluation.comparing.outcome import score_trials
+from postcast.evaluation.comparing.references import predict_climate
+from postcast.evaluation.comparing.trial import Trial, find_events, label_thresholds, observations
+from postcast.evaluation.comparison import Comparison, check_folder
 from postcast.files import PathLike
 from postcast.models.climatology import Climatology
 from postcast.training.as_of import holdout

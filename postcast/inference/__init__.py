@@ -1,1 +1,1 @@
-"""Using fitted models: loading, export, scenarios, flight times and the archive."""
+"""Using a fitted model: products, scenarios and export."""

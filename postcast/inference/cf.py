@@ -3,7 +3,7 @@
 import xarray as xr
 
 from postcast import __version__
-from postcast.datasets.layout import valid_time
+from postcast.datasets.cases.layout import valid_time
 
 _COORDINATES = {
     "time": {"standard_name": "forecast_reference_time", "long_name": "issue time"},

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from postcast.datasets.experiment import Experiment
+from postcast.datasets.config.experiment import Experiment
 from postcast.datasets.reading import read
 from postcast.errors import PostcastError, blaming
 from postcast.models.search import candidates, fit_configured, search_note

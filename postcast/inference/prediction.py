@@ -14,9 +14,9 @@ from postcast.datasets.tables.times import parse_time
 from postcast.distributions.forecast import Forecast
 from postcast.errors import PostcastError, PostcastWarning, blaming
 from postcast.files import PathLike
+from postcast.inference.own_units import Scale
 from postcast.inference.products import QUANTILES, products
 from postcast.inference.recent import with_recent
-from postcast.inference.scale import Scale
 from postcast.inference.scenarios import ecc, independent, members_dataset, schaake_shuffle
 from postcast.models.base import Model
 from postcast.options import Options

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from postcast.datasets.gridded import gridded_format
-from postcast.datasets.layout import has_forecast
-from postcast.datasets.matching import with_observations
-from postcast.datasets.observations import read_observations
-from postcast.datasets.scales import square_roots
-from postcast.datasets.series import Aggregation, aggregate
-from postcast.datasets.sources import ForecastSource, ObservationSource, find_files
+from postcast.datasets.cases.layout import has_forecast
+from postcast.datasets.cases.series import Aggregation, aggregate
+from postcast.datasets.cases.units import convert
+from postcast.datasets.config.sources import ForecastSource, ObservationSource, find_files
+from postcast.datasets.gridded.files import gridded_format
+from postcast.datasets.pairing.matching import with_observations
+from postcast.datasets.pairing.observations import read_observations
+from postcast.datasets.pairing.rescaling import square_roots
 from postcast.datasets.tables import TableFormat, read_table
-from postcast.datasets.units import convert
 from postcast.errors import PostcastError, PostcastWarning, blaming
 from postcast.files import PathLike
-from postcast.inference.scale import source_keys
+from postcast.inference.own_units import source_keys
 from postcast.models.base import Model
 from postcast.options import parse_duration
 

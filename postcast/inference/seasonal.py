@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from postcast.datasets.layout import conform
-from postcast.datasets.series import aggregate
+from postcast.datasets.cases.layout import conform
+from postcast.datasets.cases.series import aggregate
 from postcast.distributions.forecast import Forecast
 from postcast.errors import PostcastError
 from postcast.models.downscaling.base import PatternModel

@@ -8,8 +8,8 @@ import torch
 import xarray as xr
 from pydantic import Field, model_validator
 
-from postcast.datasets.layout import on_cases, units_of, valid_time
-from postcast.datasets.series import usual_step
+from postcast.datasets.cases.layout import on_cases, units_of, valid_time
+from postcast.datasets.cases.series import usual_step
 from postcast.distributions.forecast import Forecast, Status
 from postcast.errors import PostcastError
 from postcast.models.base import Model, Settings

@@ -21,10 +21,10 @@ import torch
 import xarray as xr
 from pydantic import Field, field_validator
 
-from postcast.datasets.layout import CORE, FIELD_GRID, conform, site_dims, units_of
-from postcast.datasets.scales import in_one_unit
-from postcast.datasets.sites import as_sites, as_stations, labelled_like
-from postcast.datasets.units import convert_dataset
+from postcast.datasets.cases.layout import CORE, FIELD_GRID, conform, site_dims, units_of
+from postcast.datasets.cases.sites import as_sites, as_stations, labelled_like
+from postcast.datasets.cases.units import convert_dataset
+from postcast.datasets.pairing.rescaling import in_one_unit
 from postcast.distributions.forecast import Forecast
 from postcast.errors import LeakWarning, PostcastError
 from postcast.files import PathLike

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from postcast.datasets.layout import on_cases, site_dims, valid_time
+from postcast.datasets.cases.layout import on_cases, site_dims, valid_time
 from postcast.distributions.forecast import Forecast, Status
 from postcast.models.base import Model, Settings
 from postcast.training.as_of import observed_series

@@ -9,7 +9,7 @@ import xarray as xr
 from pydantic import Field
 from scipy.special import ndtri
 
-from postcast.datasets.sites import as_sites
+from postcast.datasets.cases.sites import as_sites
 from postcast.errors import PostcastError, PostcastWarning
 from postcast.models.networks.gaussian import GaussianNetwork
 from postcast.models.networks.series import (

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from postcast.datasets.layout import CASE
+from postcast.datasets.cases.layout import CASE
 
 
 def merge_history(history: xr.Dataset | None, new: xr.Dataset) -> xr.Dataset:

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from scipy.special import ndtri
 from torch import Tensor, nn
 
-from postcast.datasets.layout import CASE, case_array, moments, on_cases, predictor
+from postcast.datasets.cases.layout import CASE, case_array, moments, on_cases, predictor
 from postcast.distributions.forecast import Forecast, Status
 from postcast.errors import PostcastError
 from postcast.models import regressors

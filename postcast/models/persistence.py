@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from postcast.datasets.layout import on_cases
+from postcast.datasets.cases.layout import on_cases
 from postcast.distributions.forecast import Forecast
 from postcast.models.base import Model, Settings
 from postcast.training.as_of import latest_observed, observed_series

@@ -28,7 +28,7 @@ METHODS = {
     "rbf": ("postcast.models.downscaling.rbf", "RBF"),
     "som": ("postcast.models.downscaling.som", "SOM"),
     "bayesian-network": ("postcast.models.networks.model", "BayesianNetwork"),
-    "directional-qq": ("postcast.models.waves.directional_qq", "DirectionalQQ"),
+    "directional-qq": ("postcast.models.directional_qq.model", "DirectionalQQ"),
 }
 
 

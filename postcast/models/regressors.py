@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from pydantic import BeforeValidator
 
-from postcast.datasets.layout import (
+from postcast.datasets.cases.layout import (
     CASE,
     case_array,
     has_forecast,

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from postcast.datasets.layout import conform
+from postcast.datasets.cases.layout import conform
 from postcast.errors import PostcastError
 from postcast.models.base import Model
 from postcast.models.registry import create

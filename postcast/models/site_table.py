@@ -3,8 +3,8 @@
 import pandas as pd
 import xarray as xr
 
-from postcast.datasets.layout import site_dims
-from postcast.datasets.sites import as_stations
+from postcast.datasets.cases.layout import site_dims
+from postcast.datasets.cases.sites import as_stations
 
 
 def site_table(values: xr.Dataset, sites: xr.Dataset) -> pd.DataFrame:

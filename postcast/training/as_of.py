@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from postcast.datasets.layout import valid_time
+from postcast.datasets.cases.layout import valid_time
 from postcast.errors import PostcastError
 
 NO_DELAY = timedelta(0)

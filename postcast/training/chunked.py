@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from postcast.datasets.chunks import sites_in_a_block
-from postcast.datasets.layout import site_dims
+from postcast.datasets.cases.chunks import sites_in_a_block
+from postcast.datasets.cases.layout import site_dims
 
 Work = Callable[[xr.Dataset], xr.Dataset]
 

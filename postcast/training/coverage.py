@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from postcast.datasets.layout import CASE
+from postcast.datasets.cases.layout import CASE
 from postcast.errors import PostcastError
 from postcast.training.chunked import is_lazy
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from postcast.datasets.layout import conform, on_cases
-from postcast.datasets.series import LAG_PREFIX, Embedding, usual_step
-from postcast.datasets.sites import as_sites, as_stations
+from postcast.datasets.cases.layout import conform, on_cases
+from postcast.datasets.cases.series import LAG_PREFIX, Embedding, usual_step
+from postcast.datasets.cases.sites import as_sites, as_stations
 from postcast.errors import PostcastError
 from postcast.training.as_of import NO_DELAY, known_count, latest_known, observed_series
 

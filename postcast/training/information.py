@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from postcast.datasets.sites import as_stations
+from postcast.datasets.cases.sites import as_stations
 from postcast.errors import PostcastError
 from postcast.training.discretise import discretise, find_edges
 

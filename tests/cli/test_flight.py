@@ -9,7 +9,7 @@ import xarray as xr
 import yaml
 
 import postcast as pc
-from postcast.datasets.jet_stream import simulate_winds
+from postcast.datasets.simulated.jet_stream import simulate_winds
 
 ROUTE = Path(__file__).parents[2] / "configs" / "routes" / "berlin-washington.csv"
 CRUISE = ("--mach", 0.8, "--altitude", 12_000)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import postcast as pc
-from postcast.datasets.lorenz96 import simulate
+from postcast.datasets.simulated.lorenz96 import simulate
 
 
 @pytest.fixture(scope="module")

@@ -6,9 +6,9 @@ import pytest
 import xarray as xr
 
 import postcast as pc
-from postcast.inference.archive import queries
-from postcast.inference.archive.database import about, reading
-from postcast.inference.archive.domains import find_domains
+from postcast.operations.archive import queries
+from postcast.operations.archive.database import about, reading
+from postcast.operations.archive.domains import find_domains
 from tests import cases
 from tests.archives import archived
 from tests.conftest import ROOT

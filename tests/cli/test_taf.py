@@ -27,7 +27,7 @@ def timeline(path):
 
 
 def test_neither_torch_nor_pgmpy_is_imported(example):
-    assert "postcast.evaluation.taf.report" in example[2]
+    assert "postcast.applications.taf.report" in example[2]
     assert not {"torch", "pgmpy"} & example[2]
 
 

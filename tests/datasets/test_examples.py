@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from postcast.datasets import examples
-from postcast.datasets.lorenz96 import FAST, FORCING, RATIO, simulate, two_scale
+from postcast.datasets.simulated.lorenz96 import FAST, FORCING, RATIO, simulate, two_scale
 from postcast.errors import PostcastError
 
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import postcast as pc
-from postcast.datasets.gridded import open_gridded
-from postcast.datasets.observations import read_station_series
+from postcast.datasets.gridded.files import open_gridded
+from postcast.datasets.pairing.observations import read_station_series
 from postcast.datasets.tables import read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::postcast.errors.PostcastWarning")

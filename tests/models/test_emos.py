@@ -64,7 +64,7 @@ def test_written_derivatives_are_those_of_autograd(law, kind, loss):
     generator = torch.Generator().manual_seed(0)
     y, mean, log_sd = torch.randn(3, 2, 200, generator=generator, dtype=torch.float64)
     y, mean = (y if loss == "crps" else y.clamp(min=0)), mean * 4
-    given = derivatives.Cases(y, y - mean, log_sd.exp(), y.new_zeros(2, 1), None, None)
+    given = derivatives.ScoreInputs(y, y - mean, log_sd.exp(), y.new_zeros(2, 1), None, None)
     written = derivatives.choose(kind + law, loss, lower=True, upper=False)[0](given)
     automatic = derivatives.choose(kind + law, loss, lower=True, upper=True)[0](given)
     for ours, theirs in zip(

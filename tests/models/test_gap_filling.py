@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 from postcast.errors import PostcastError, PostcastWarning
-from postcast.evaluation.filled import check_filling
+from postcast.evaluation.comparing.hidden_values import check_filling
 from postcast.models.gap_filling import fill_gaps
 from tests import rain
 

@@ -1,7 +1,7 @@
 import pytest
 
 import postcast as pc
-from postcast.evaluation.panels.search import sections
+from postcast.evaluation.report.panels.search import sections
 from postcast.models.search import fit_configured, search_table
 from tests import cases
 

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import postcast as pc
-from postcast.datasets.lorenz63 import lorenz63
+from postcast.datasets.simulated.lorenz63 import lorenz63
 from postcast.training.embedding import embed
 from tests import cases
 

@@ -20,12 +20,12 @@ def archive(
     as_json: JsonFlag = False,
 ) -> None:
     """List the domains of an archive, or check it for damage."""
-    from postcast.inference.archive.database import reading
-    from postcast.inference.archive.queries import catalogue
+    from postcast.operations.archive.database import reading
+    from postcast.operations.archive.queries import catalogue
 
     with reading(path) as db:
         if check:
-            from postcast.inference.archive import integrity
+            from postcast.operations.archive import integrity
 
             integrity.check(db)
         found = catalogue(db)

@@ -22,12 +22,12 @@ def compare(
 
     Writes scores.csv, report.html, models/NAME.nc and forecasts/NAME.nc.
     """
-    from postcast.datasets.experiment import load_experiment
+    from postcast.datasets.config.experiment import load_experiment
 
     # A mistake in the file is told before torch is imported.
     keys = overrides(load_experiment(config), seed, bool(workers or scheduler))
 
-    from postcast.evaluation import harness
+    from postcast.evaluation import compare as harness
 
     with cluster(workers, scheduler):
         show(harness.compare(config, out=out, **keys), out, as_json)
@@ -47,7 +47,7 @@ def demo(
 ) -> None:
     """Run compare on a built-in example."""
     from postcast.datasets.examples import example
-    from postcast.evaluation import harness
+    from postcast.evaluation import compare as harness
 
     data, experiment = example(name, seed or 0)
     show(harness.compare(experiment, data=data, out=out, seed=seed or 0), out, as_json)

@@ -21,7 +21,7 @@ def export(
     """Write a fitted model in a format that needs no postcast."""
     from postcast.errors import PostcastError, blaming
     from postcast.inference.export import formats
-    from postcast.inference.storage import load
+    from postcast.models.model_file import load
 
     fitted, format = load(model), format.lower()
     path = out or model.parent / f"{model.stem}.{format}"

@@ -50,7 +50,7 @@ def fill(
 ) -> None:
     """Fill gaps from the other stations on the same day. Observed values stay as they are."""
     from postcast.datasets.notes import count
-    from postcast.evaluation.filled import check_filling
+    from postcast.evaluation.comparing.hidden_values import check_filling
     from postcast.models import gap_filling
     from postcast.models.networks.series import as_series, station_names, usable_stations
 

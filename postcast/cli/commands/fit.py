@@ -21,7 +21,7 @@ def fit(
     as_json: JsonFlag = False,
 ) -> None:
     """Fit the models of an experiment on all its data, the test period included."""
-    from postcast.datasets.experiment import load_experiment
+    from postcast.datasets.config.experiment import load_experiment
 
     experiment = load_experiment(config)
     keys = overrides(experiment, seed, bool(workers or scheduler))

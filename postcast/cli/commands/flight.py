@@ -63,13 +63,13 @@ def flight(
     as_json: JsonFlag = False,
 ) -> None:
     """Give the distribution of a flight's time under forecast winds."""
+    from postcast.applications.flight import open_winds, read_route
+    from postcast.applications.flight.calibration import load_by_level
+    from postcast.applications.flight.outlook import Outlook
+    from postcast.applications.flight.reporting import wording
+    from postcast.applications.flight.winds import select
     from postcast.errors import PostcastError
-    from postcast.evaluation.flight import wording
     from postcast.files import write_csv
-    from postcast.inference.flight import open_winds, read_route
-    from postcast.inference.flight.calibration import load_by_level
-    from postcast.inference.flight.outlook import Outlook
-    from postcast.inference.flight.winds import select
     from postcast.options import parse_duration
 
     of_winds = (time, lead, level, departure, u, v, temperature, u_model, v_model)
@@ -96,7 +96,7 @@ def flight(
     parts += [columns(list(table), table.to_numpy(object)) for table in tables]
     result = outlook.result()
     if out is not None:
-        from postcast.evaluation.flight.report import write_report
+        from postcast.applications.flight.reporting.report import write_report
 
         write_csv(outlook.members_table(), out / "times.csv")
         write_report(outlook, out / "report.html")

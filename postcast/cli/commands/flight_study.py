@@ -19,9 +19,13 @@ def flight_study(
     as_json: JsonFlag = False,
 ) -> None:
     """Score raw and calibrated flight times over many days."""
-    from postcast.evaluation.flight.study import run_study
-    from postcast.evaluation.flight.study_file import StudyFile
-    from postcast.evaluation.flight.study_report import leaderboard, verdict, write_study
+    from postcast.applications.flight.reporting.study import run_study
+    from postcast.applications.flight.reporting.study_file import StudyFile
+    from postcast.applications.flight.reporting.study_report import (
+        leaderboard,
+        verdict,
+        write_study,
+    )
 
     file = StudyFile.load(config)
     study = run_study(file if seed is None else file.model_copy(update={"seed": seed}))

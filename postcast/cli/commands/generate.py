@@ -70,7 +70,7 @@ def generate(
     as_json: JsonFlag = False,
 ) -> None:
     """Simulate daily weather at stations, with the record's frequencies, spells and correlation."""
-    from postcast.evaluation.generated import Resemblance
+    from postcast.evaluation.report.generator_fidelity import Resemblance
     from postcast.models.generators.generator import WeatherGenerator
     from postcast.models.networks.series import as_series, station_names
 

@@ -37,7 +37,7 @@ def inspect(
     import re
     import shlex
 
-    from postcast.datasets.inspection import inspect as look_at
+    from postcast.datasets.inspection.proposal import inspect as look_at
     from postcast.errors import PostcastError
     from postcast.files import write_text
 

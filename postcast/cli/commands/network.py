@@ -130,8 +130,8 @@ def learn(
     if out:
         fitted.save(out)
     if report:
-        from postcast.evaluation.network_map import graph_section
         from postcast.evaluation.page import write_page
+        from postcast.evaluation.plots.network_map import graph_section
 
         write_page("Bayesian network", headline, [graph_section("The graph", fitted)], report)
     families = [
@@ -180,7 +180,7 @@ def query(
     as_json: JsonFlag = False,
 ) -> None:
     """Give each station's probabilities, given what others observed."""
-    from postcast.inference.storage import load
+    from postcast.models.model_file import load
     from postcast.models.networks.model import BayesianNetwork
 
     if days and (evidence or not out):

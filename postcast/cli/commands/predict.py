@@ -63,7 +63,7 @@ def predict(
     from postcast.errors import PostcastError
     from postcast.inference import prediction
     from postcast.inference.products import explain, file_format, write_products
-    from postcast.inference.storage import load
+    from postcast.models.model_file import load
 
     file_format(out)
     if out.resolve() in {

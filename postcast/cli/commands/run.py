@@ -47,8 +47,8 @@ def run(
 ) -> None:
     """Take in new model runs and observations; forecast, store and verify."""
     from postcast.errors import PostcastError, blaming, suggest
-    from postcast.inference.cycle.config import load_cycle
-    from postcast.inference.cycle.period import Period
+    from postcast.operations.cycle.config import load_cycle
+    from postcast.operations.cycle.period import Period
     from postcast.options import parse_duration
 
     cycle, period = load_cycle(config), Period.parse(since, until)
@@ -71,7 +71,7 @@ def run(
         if not domain or plan.name in domain
     ]
 
-    from postcast.inference.cycle.run import run_cycle
+    from postcast.operations.cycle.run import run_cycle
 
     result = run_cycle(replace(cycle, domains=chosen), archive, period, patience)
     done = {name: asdict(outcome) for name, outcome in result.domains.items()}

@@ -34,12 +34,12 @@ def serve(
 
     for module in ("fastapi", "uvicorn"):
         require(module, "web")
-    from postcast.web.app import create_app
-    from postcast.web.server import Listener
+    from postcast.operations.web.app import create_app
+    from postcast.operations.web.server import Listener
 
     with Listener(host, port) as listener:
         if demo:
-            from postcast.inference.cycle.demo import fill_demo
+            from postcast.operations.cycle.demo import fill_demo
 
             fill_demo(archive, seed or 0)
         app = create_app(archive, listener.hosts(allow_host or ()))

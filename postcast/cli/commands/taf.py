@@ -33,12 +33,12 @@ def taf(
     as_json: JsonFlag = False,
 ) -> None:
     """Verify TAFs against METARs."""
-    from postcast.datasets.aviation import read_reports
+    from postcast.applications.taf import load_profile, verify
+    from postcast.applications.taf.messages import read_reports
+    from postcast.applications.taf.outputs import write_outputs
+    from postcast.applications.taf.report import headline, percent
     from postcast.datasets.notes import count
     from postcast.errors import PostcastWarning
-    from postcast.evaluation.taf import load_profile, verify
-    from postcast.evaluation.taf.outputs import write_outputs
-    from postcast.evaluation.taf.report import headline, percent
 
     rules = load_profile(profile) if profile else None
     reports = read_reports(files, month, day_first=day_first, date_format=date_format)

@@ -19,10 +19,10 @@ def waves(
     as_json: JsonFlag = False,
 ) -> None:
     """Calibrate a wave hindcast by direction, against buoys and altimeters."""
-    from postcast.evaluation.waves.config import load_wave_config
-    from postcast.evaluation.waves.outputs import write_outputs
-    from postcast.evaluation.waves.report import headline
-    from postcast.evaluation.waves.run import calibrate_hindcast
+    from postcast.applications.waves.config import load_wave_config
+    from postcast.applications.waves.outputs import write_outputs
+    from postcast.applications.waves.report import headline
+    from postcast.applications.waves.run import calibrate_hindcast
 
     settings = load_wave_config(config)
     if seed is not None:

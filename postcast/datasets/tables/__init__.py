@@ -1,7 +1,7 @@
 """The one way in for every table: delimited text, .xlsx and Parquet, as people save them."""
 
+from postcast.datasets.config.table_format import TableFormat
 from postcast.datasets.tables.files import read_table
-from postcast.datasets.tables.format import TableFormat
 from postcast.datasets.tables.table import Table
 
 __all__ = ["Table", "TableFormat", "read_table"]

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from postcast.datasets.tables.format import TableFormat
+from postcast.datasets.config.table_format import TableFormat
 from postcast.datasets.tables.header import (
     SAMPLE,
     Header,

@@ -4,8 +4,8 @@ from typing import Any
 
 import pyarrow as pa
 
+from postcast.datasets.config.table_format import TableFormat
 from postcast.datasets.tables.delimited import read_delimited
-from postcast.datasets.tables.format import TableFormat
 from postcast.datasets.tables.table import Table
 from postcast.datasets.text import as_utf8, is_workbook, read_bytes
 from postcast.errors import PostcastError
@@ -14,7 +14,7 @@ from postcast.files import PathLike
 
 def read_table(path: PathLike, format: TableFormat | None = None, **keys: Any) -> Table:
     """Read a table. `format`, or its keys as arguments, settles what cannot be detected."""
-    from postcast.datasets.waves.formats import read_wave_file, wave_format
+    from postcast.datasets.providers.waves.formats import read_wave_file, wave_format
 
     name, format = str(path), format or TableFormat.parse(keys, str(path))
     content = read_bytes(path)

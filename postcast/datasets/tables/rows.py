@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from postcast.datasets.config.table_format import TableFormat
 from postcast.datasets.notes import count, note
-from postcast.datasets.tables.format import TableFormat
 from postcast.datasets.tables.header import Header, Record, is_comment
 from postcast.datasets.tables.table import Table
 from postcast.errors import PostcastError

@@ -13,8 +13,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from postcast.datasets.config.table_format import TableFormat
 from postcast.datasets.notes import count, note
-from postcast.datasets.tables.format import TableFormat
 from postcast.datasets.tables.numbers import BadCell, decimal_marks, find_codes, parse_numbers
 from postcast.datasets.tables.times import from_local, parse_times
 from postcast.errors import PostcastError, suggest

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from postcast.datasets.tables.format import TableFormat, time_zone
+from postcast.datasets.config.table_format import TableFormat, time_zone
 from postcast.datasets.tables.numbers import MISSING_WORDS, BadCell
 from postcast.errors import PostcastError
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import openpyxl
 
+from postcast.datasets.config.table_format import TableFormat
 from postcast.datasets.notes import note
-from postcast.datasets.tables.format import TableFormat
 from postcast.datasets.tables.header import SAMPLE, Record, find_header
 from postcast.datasets.tables.rows import as_columns, finish
 from postcast.datasets.tables.table import Table

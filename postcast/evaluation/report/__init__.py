@@ -1,13 +1,13 @@
 """`report.html`: the verdict first, then the evidence."""
 
-from postcast.evaluation.comparison import Comparison
+from postcast.evaluation.comparing.outcome import Outcome
 from postcast.evaluation.page import style, write_page
 from postcast.evaluation.report import breakdown, calibration, events, fan, leaderboard, models
 from postcast.files import PathLike
 
 
 @style()
-def write_report(result: Comparison, path: PathLike) -> None:
+def write_report(result: Outcome, path: PathLike) -> None:
     sections = [
         *leaderboard.sections(result),
         *calibration.sections(result),

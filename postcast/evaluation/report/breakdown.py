@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from postcast.evaluation.comparison import Comparison
-from postcast.evaluation.joint import JOINT_SITES
-from postcast.evaluation.maps import has_positions, site_map
+from postcast.evaluation.comparing.joint import JOINT_SITES
+from postcast.evaluation.comparing.outcome import Outcome
+from postcast.evaluation.comparing.standings import Scoreboard
+from postcast.evaluation.comparing.verdict import lead_name, metric_name
 from postcast.evaluation.page import Block, Notice, Picture, Section
+from postcast.evaluation.plots.maps import has_positions, site_map
 from postcast.evaluation.report.leaderboard import outcome
 from postcast.evaluation.report.look import (
     GUIDE,
@@ -18,14 +20,12 @@ from postcast.evaluation.report.look import (
     ranking_label,
     sheet,
 )
-from postcast.evaluation.scoreboard import Scoreboard
-from postcast.evaluation.verdict import lead_name, metric_name
 
 _LISTED_SITES = 60
 _HOUR = np.timedelta64(1, "h")
 
 
-def sections(result: Comparison) -> list[Section]:
+def sections(result: Outcome) -> list[Section]:
     return [*_by_lead(result), *_by_season(result.board), *_by_site(result)]
 
 
@@ -45,7 +45,7 @@ def _table(board: Scoreboard, group: str, rows: np.ndarray, labels: list[str]) -
     return lined_up(table, together=True)
 
 
-def _by_lead(result: Comparison) -> list[Section]:
+def _by_lead(result: Outcome) -> list[Section]:
     board = result.board
     used = np.flatnonzero(board.by("lead", "n").values)
     if len(used) < 2:
@@ -90,7 +90,7 @@ def _by_season(board: Scoreboard) -> list[Section]:
     return [Section("By season", [text, _table(board, "season", used, [names[i] for i in used])])]
 
 
-def _by_site(result: Comparison) -> list[Section]:
+def _by_site(result: Outcome) -> list[Section]:
     board = result.board
     cases = board.by("site", "n")
     if (sites := int((cases > 0).sum())) < 2:

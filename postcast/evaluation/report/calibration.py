@@ -6,7 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from postcast.evaluation.comparison import Comparison
+from postcast.evaluation.comparing.outcome import Outcome
+from postcast.evaluation.comparing.standings import Scoreboard
+from postcast.evaluation.comparing.tallies.scan import rank_count
+from postcast.evaluation.comparing.tallies.summaries import INTERVALS
 from postcast.evaluation.page import Block, Picture, Section
 from postcast.evaluation.report.look import (
     GUIDE,
@@ -18,14 +21,11 @@ from postcast.evaluation.report.look import (
     lines,
     sheet,
 )
-from postcast.evaluation.scoreboard import Scoreboard
-from postcast.evaluation.tally.scan import rank_count
-from postcast.evaluation.tally.summaries import INTERVALS
 
 _SPREAD_GROUPS = 8
 
 
-def sections(result: Comparison) -> list[Section]:
+def sections(result: Outcome) -> list[Section]:
     board = result.board
     models = [model for model in board.order if ("all", model, "pit") in board.tally.sums]
     if not models:
@@ -39,7 +39,7 @@ def sections(result: Comparison) -> list[Section]:
     return [Section("Calibration", [*blocks, _spread_and_error(result, models)])]
 
 
-def _histograms(result: Comparison, models: list[str]) -> Picture:
+def _histograms(result: Outcome, models: list[str]) -> Picture:
     board = result.board
     rows = math.ceil(len(models) / 4)
     columns = math.ceil(len(models) / rows)
@@ -76,7 +76,7 @@ def _intervals(board: Scoreboard, models: list[str]) -> pd.DataFrame:
     return lined_up(table.rename(columns=headings).rename_axis("model").reset_index())
 
 
-def _spread_and_error(result: Comparison, models: list[str]) -> Picture:
+def _spread_and_error(result: Outcome, models: list[str]) -> Picture:
     board = result.board
     shown = [m for m in models if m != "climatology" or len(models) == 1]
     fig, (ax, levels) = sheet(1, 2, (WIDTH, 3.4), lines(board, shown))

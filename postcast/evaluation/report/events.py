@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from postcast.evaluation.comparison import Comparison
+from postcast.evaluation.comparing.outcome import Outcome
+from postcast.evaluation.comparing.standings import Scoreboard
+from postcast.evaluation.comparing.tallies.block import RELIABILITY_BINS
 from postcast.evaluation.page import Block, Picture, Section
 from postcast.evaluation.report.look import GUIDE, WIDTH, colour, line, lined_up, lines, sheet
-from postcast.evaluation.scoreboard import Scoreboard
 from postcast.evaluation.scores.probability import relative_value
-from postcast.evaluation.tally.block import RELIABILITY_BINS
 
 _PROBABILITY = {
     "brier": "Brier",
@@ -34,7 +34,7 @@ _DRAWN_SITES = 3000
 _LEAST_IN_BIN = 5  # cases, for a point of the reliability diagram
 
 
-def sections(result: Comparison) -> list[Section]:
+def sections(result: Outcome) -> list[Section]:
     board = result.board
     scored = [event for event in board.events if f"brier>{event}" in board.values]
     spaced = np.linspace(0, len(scored) - 1, _DRAWN_EVENTS).round()

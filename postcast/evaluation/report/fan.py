@@ -5,18 +5,18 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-from postcast.evaluation.comparison import Comparison
+from postcast.evaluation.comparing.outcome import Outcome
+from postcast.evaluation.comparing.trial import observations
+from postcast.evaluation.comparing.verdict import lead_name
 from postcast.evaluation.page import Picture, Section
 from postcast.evaluation.report.breakdown import site_name
 from postcast.evaluation.report.look import WIDTH, colour, in_units, sheet
-from postcast.evaluation.trial import observations
-from postcast.evaluation.verdict import lead_name
 
 _SHOWN = 75  # issue times
 _LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
 
 
-def sections(result: Comparison) -> list[Section]:
+def sections(result: Outcome) -> list[Section]:
     """The site and lead with most cases and the last days: a choice blind to the scores."""
     board, tally = result.board, result.board.tally
     drawable = [

@@ -6,7 +6,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from postcast.evaluation.comparison import Comparison
+from postcast.evaluation.comparing.outcome import Outcome
+from postcast.evaluation.comparing.resampling import LEAST_DAYS, REPLICATES, Difference
+from postcast.evaluation.comparing.standings import Scoreboard
+from postcast.evaluation.comparing.verdict import metric_name, p_text
 from postcast.evaluation.page import Block, Notice, Picture, Section
 from postcast.evaluation.report.look import (
     GUIDE,
@@ -18,10 +21,7 @@ from postcast.evaluation.report.look import (
     ranking_label,
     sheet,
 )
-from postcast.evaluation.resampling import LEAST_DAYS, REPLICATES, Difference
-from postcast.evaluation.scoreboard import Scoreboard
 from postcast.evaluation.scores import diebold_mariano
-from postcast.evaluation.verdict import metric_name, p_text
 
 _HEADINGS = {
     "crps": "CRPS",
@@ -54,7 +54,7 @@ def outcome(gap: Difference) -> str:
     return "better" if gap.value < 0 else "worse"
 
 
-def sections(result: Comparison) -> list[Section]:
+def sections(result: Outcome) -> list[Section]:
     board = result.board
     blocks: list[Block] = [Notice(text) for text in result.notices]
     blocks += [Notice(result.design) if result.cross_validated else result.design]
@@ -92,7 +92,7 @@ def _cautions(board: Scoreboard) -> list[Block]:
     return notes
 
 
-def _forest(result: Comparison) -> Picture:
+def _forest(result: Outcome) -> Picture:
     board, ranking = result.board, result.board.ranking
     rival = board.baseline or ranking[0]
     scores = board.table[board.table["metric"] == board.metric].set_index("model")
@@ -155,7 +155,7 @@ def _method(board: Scoreboard) -> Block:
     )
 
 
-def all_scores(result: Comparison) -> Section:
+def all_scores(result: Outcome) -> Section:
     board = result.board
     rows = board.values.loc[board.order].T
     cells = [

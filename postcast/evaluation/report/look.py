@@ -9,11 +9,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from postcast.datasets.layout import units_of
-from postcast.evaluation.comparison import Comparison
+from postcast.datasets.cases.layout import units_of
+from postcast.evaluation.comparing.outcome import Outcome
+from postcast.evaluation.comparing.standings import Scoreboard
+from postcast.evaluation.comparing.verdict import metric_name
 from postcast.evaluation.page import COLOURS
-from postcast.evaluation.scoreboard import Scoreboard
-from postcast.evaluation.verdict import metric_name
 
 GUIDE: dict[str, Any] = {"color": "#1c2530", "linewidth": 0.8, "linestyle": ":", "zorder": 3}
 WIDTH = 9.4  # inches: the page's width
@@ -111,12 +111,12 @@ def lined_up(table: pd.DataFrame, together: bool = False) -> pd.DataFrame:
     return table
 
 
-def in_units(result: Comparison, text: str) -> str:
+def in_units(result: Outcome, text: str) -> str:
     units = units_of(result.data)
     return f"{text} ({units})" if units else text
 
 
-def ranking_label(result: Comparison) -> str:
+def ranking_label(result: Outcome) -> str:
     metric = result.board.metric
     if metric == "crps":
         return in_units(result, "CRPS")

@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from postcast.errors import PostcastWarning
-from postcast.evaluation import panels
-from postcast.evaluation.comparison import Comparison
+from postcast.evaluation.comparing.outcome import Outcome
 from postcast.evaluation.page import Block, Notice, Section
+from postcast.evaluation.report import panels
 from postcast.inference.products import explain
 
 
-def sections(result: Comparison) -> list[Section]:
+def sections(result: Outcome) -> list[Section]:
     return [_cases(result), *_panels(result)]
 
 
-def _cases(result: Comparison) -> Section:
+def _cases(result: Outcome) -> Section:
     board = result.board
     coverage = board.coverage.loc[board.order]
     observed = int(coverage["observed"].iloc[0])
@@ -51,7 +51,7 @@ def _cases(result: Comparison) -> Section:
     return Section("Cases and models", blocks)
 
 
-def _describe(result: Comparison, name: str) -> str:
+def _describe(result: Outcome, name: str) -> str:
     if name in result.models:
         model = result.models[name]
         given = model.settings.model_dump(mode="json", exclude_defaults=True)
@@ -62,7 +62,7 @@ def _describe(result: Comparison, name: str) -> str:
     return f"ensemble of {members}" if members else f"{forecast.family} forecast"
 
 
-def _panels(result: Comparison) -> list[Section]:
+def _panels(result: Outcome) -> list[Section]:
     modules = [
         import_module(f"{panels.__name__}.{found.name}")
         for found in pkgutil.iter_modules(panels.__path__)

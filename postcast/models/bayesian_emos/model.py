@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from postcast.datasets.layout import on_cases
+from postcast.datasets.cases.layout import on_cases
 from postcast.distributions.forecast import Forecast, Status
 from postcast.models import regressors
 from postcast.models.base import Model

@@ -9,10 +9,10 @@ import xarray as xr
 from pydantic import Field
 from threadpoolctl import ThreadpoolController
 
-from postcast.datasets.layout import case_array
-from postcast.datasets.series import time_of_year
+from postcast.datasets.cases.layout import case_array
+from postcast.datasets.cases.series import time_of_year
 from postcast.distributions.forecast import Forecast
-from postcast.models.downscaling.base import Cases, DownscalingSettings, PatternModel
+from postcast.models.downscaling.base import DownscalingSettings, PatternModel, TrainingDays
 from postcast.models.downscaling.mixing import Local
 from postcast.options import Duration
 from postcast.training.neighbours import Seasons, gather, neighbours
@@ -46,7 +46,7 @@ class Analogs(PatternModel):
             return super()._observations(data)
         return case_array(data["observation"], data)
 
-    def _learn(self, cases: Cases, shared: xr.Dataset) -> xr.Dataset:
+    def _learn(self, cases: TrainingDays, shared: xr.Dataset) -> xr.Dataset:
         return xr.Dataset(
             {
                 "library": (("day", "component"), cases.scores),

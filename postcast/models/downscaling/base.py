@@ -15,9 +15,9 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from postcast.datasets.layout import CASE, case_array, units_of
-from postcast.datasets.series import time_of_year
-from postcast.datasets.sites import as_sites, as_stations
+from postcast.datasets.cases.layout import CASE, case_array, units_of
+from postcast.datasets.cases.series import time_of_year
+from postcast.datasets.cases.sites import as_sites, as_stations
 from postcast.distributions.families import parameter_dims
 from postcast.distributions.forecast import Forecast, Status
 from postcast.errors import PostcastError
@@ -35,7 +35,7 @@ class DownscalingSettings(PatternSettings):
 
 
 @dataclass(frozen=True)
-class Cases:
+class TrainingDays:
     """The training cases of one lead, in order of time."""
 
     scores: np.ndarray  #: (case, component), without gaps
@@ -73,7 +73,7 @@ class PatternModel(Model):
         return without_artefacts(case_array(data["observation"], data), units_of(data))
 
     @abstractmethod
-    def _learn(self, cases: Cases, shared: xr.Dataset) -> xr.Dataset:
+    def _learn(self, cases: TrainingDays, shared: xr.Dataset) -> xr.Dataset:
         """Fit one lead. A dimension whose size differs between leads needs labels."""
 
     @abstractmethod
@@ -162,7 +162,7 @@ class PatternModel(Model):
         for i in leads:
             at = rows[i]
             local = observed[at, i] if kept.all() else observed[at, i][:, kept]
-            cases = Cases(
+            cases = TrainingDays(
                 scores[at, i], local, season[at, i], data["time"].values[at], events, amount
             )
             fit = self._learn(cases, shared).assign(cases=("station", counts[i, kept]))

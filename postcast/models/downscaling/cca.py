@@ -11,7 +11,7 @@ from pydantic import Field
 from scipy.special import chdtrc
 from torch import Tensor
 
-from postcast.models.downscaling.base import Cases
+from postcast.models.downscaling.base import TrainingDays
 from postcast.models.downscaling.linear import LinearModel, LinearSettings, coefficient_rows
 from postcast.training.least_squares import least_squares
 
@@ -32,7 +32,7 @@ class CCA(LinearModel):
     settings_class = CCASettings
     settings: CCASettings
 
-    def _learn(self, cases: Cases, shared: xr.Dataset) -> xr.Dataset:
+    def _learn(self, cases: TrainingDays, shared: xr.Dataset) -> xr.Dataset:
         (family, y), x = self._target(cases), self._tensor(cases.scores)
         # A gap takes its regression estimate, which keeps the covariance with the pattern.
         filled = y if y.isfinite().all() else torch.where(y.isfinite(), y, least_squares(x, y)(x))

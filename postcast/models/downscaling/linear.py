@@ -8,7 +8,7 @@ import xarray as xr
 from pydantic import Field
 from torch import Tensor, nn
 
-from postcast.models.downscaling.base import Cases, DownscalingSettings
+from postcast.models.downscaling.base import DownscalingSettings, TrainingDays
 from postcast.models.downscaling.network import NetworkModel
 from postcast.training.amounts import NormalFamily, normal_family, on_linear_scale
 from postcast.training.least_squares import LinearFit
@@ -43,7 +43,7 @@ class LinearModel(NetworkModel):
     def _network(self, fitted: xr.Dataset) -> nn.Module:
         return LinearOutput(fitted)
 
-    def _target(self, cases: Cases) -> tuple[str, Tensor]:
+    def _target(self, cases: TrainingDays) -> tuple[str, Tensor]:
         """The family, and the observations on the scale on which the model is linear."""
         family = normal_family(self.settings.family, cases.observed, cases.amount)
         return family, self._tensor(on_linear_scale(cases.observed, family))

@@ -9,9 +9,9 @@ import xarray as xr
 from pydantic import Field
 from torch import Tensor, nn
 
-from postcast.datasets.fields import Numbers
+from postcast.datasets.config.field_source import Numbers
 from postcast.errors import PostcastError
-from postcast.models.downscaling.base import Cases, DownscalingSettings
+from postcast.models.downscaling.base import DownscalingSettings, TrainingDays
 from postcast.models.downscaling.linear import coefficient_rows
 from postcast.models.downscaling.mixing import Local
 from postcast.models.downscaling.network import NetworkModel
@@ -58,7 +58,7 @@ class Logistic(NetworkModel):
     def _network(self, fitted: xr.Dataset) -> nn.Module:
         return Exceedance(fitted)
 
-    def _learn(self, cases: Cases, shared: xr.Dataset) -> xr.Dataset:
+    def _learn(self, cases: TrainingDays, shared: xr.Dataset) -> xr.Dataset:
         events, count = (
             np.unique(self.settings.thresholds or cases.thresholds),
             self.settings.levels,

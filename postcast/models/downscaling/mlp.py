@@ -9,9 +9,9 @@ import xarray as xr
 from pydantic import Field
 from torch import Tensor, nn
 
-from postcast.datasets.fields import Numbers
+from postcast.datasets.config.field_source import Numbers
 from postcast.errors import PostcastError
-from postcast.models.downscaling.base import Cases, DownscalingSettings
+from postcast.models.downscaling.base import DownscalingSettings, TrainingDays
 from postcast.models.downscaling.heads import HEADS, Head
 from postcast.models.downscaling.network import NetworkModel
 from postcast.training.minibatch import load_weights, seeded, train, weights_of
@@ -80,7 +80,7 @@ class MLP(NetworkModel):
     settings_class = MLPSettings
     settings: MLPSettings
 
-    def _learn(self, cases: Cases, shared: xr.Dataset) -> xr.Dataset:
+    def _learn(self, cases: TrainingDays, shared: xr.Dataset) -> xr.Dataset:
         settings, name = self.settings, self._head_name(cases)
         x, y = self._tensor(cases.scores), self._tensor(cases.observed)
         events = self._tensor(np.unique(settings.thresholds or cases.thresholds).astype(float))
@@ -115,7 +115,7 @@ class MLP(NetworkModel):
         attrs = {"family": family, "head": name, "amount": cases.amount}
         return fitted.assign(best_epoch=course.best_epoch).assign_attrs(attrs)
 
-    def _head_name(self, cases: Cases) -> str:
+    def _head_name(self, cases: TrainingDays) -> str:
         name = self.settings.family
         if name == "event" and not (self.settings.thresholds or cases.thresholds):
             raise PostcastError("mlp: the family event needs thresholds, such as thresholds: [1]")

@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from postcast.datasets.layout import CORE, conform, has_forecast, moments
-from postcast.datasets.regrid import regrid
-from postcast.datasets.series import LAG_PREFIX
-from postcast.datasets.sites import as_stations
+from postcast.datasets.cases.layout import CORE, conform, has_forecast, moments
+from postcast.datasets.cases.series import LAG_PREFIX
+from postcast.datasets.cases.sites import as_stations
+from postcast.datasets.gridded.regrid import regrid
 from postcast.errors import PostcastError, suggest
 
 ROWS = ("time", "lead", "member")
@@ -63,7 +63,7 @@ def predictor_field(data: xr.Dataset, name: str) -> xr.DataArray:
 def as_in_training(field: xr.DataArray, point: xr.DataArray, units: str | None) -> xr.DataArray:
     """`field` on the labels and in the units of the training data."""
     if units and field.attrs.get("units", units) != units:
-        from postcast.datasets.units import convert
+        from postcast.datasets.cases.units import convert
 
         try:
             field = convert(field, units)

@@ -8,7 +8,7 @@ import xarray as xr
 from pydantic import Field
 from torch import Tensor, nn
 
-from postcast.models.downscaling.base import Cases
+from postcast.models.downscaling.base import TrainingDays
 from postcast.models.downscaling.linear import LinearModel, LinearOutput, LinearSettings, Ridge
 from postcast.training.least_squares import least_squares
 from postcast.training.minibatch import seeded, train
@@ -63,7 +63,7 @@ class RBF(LinearModel):
         return nn.Sequential(basis, LinearOutput(fitted))
 
     @torch.no_grad()
-    def _learn(self, cases: Cases, shared: xr.Dataset) -> xr.Dataset:
+    def _learn(self, cases: TrainingDays, shared: xr.Dataset) -> xr.Dataset:
         (family, y), x = self._target(cases), self._tensor(cases.scores)
         settings, centres = self.settings, self._tensor(shared["k_means"].values)
         spacing = torch.pdist(centres).mean().nan_to_num(1.0).expand(len(centres))

@@ -5,7 +5,7 @@ from typing import Literal
 import pandas as pd
 import xarray as xr
 
-from postcast.models.downscaling.base import Cases
+from postcast.models.downscaling.base import TrainingDays
 from postcast.models.downscaling.linear import LinearModel, LinearSettings, Ridge, coefficient_rows
 from postcast.training.least_squares import least_squares
 
@@ -22,7 +22,7 @@ class Regression(LinearModel):
     settings_class = RegressionSettings
     settings: RegressionSettings
 
-    def _learn(self, cases: Cases, shared: xr.Dataset) -> xr.Dataset:
+    def _learn(self, cases: TrainingDays, shared: xr.Dataset) -> xr.Dataset:
         (family, y), x = self._target(cases), self._tensor(cases.scores)
         stepwise = self.settings.stepwise
         criterion: Literal["aic", "bic"] = "aic" if stepwise == "aic" else "bic"

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from postcast.models.downscaling.base import Cases, DownscalingSettings, PatternModel
+from postcast.models.downscaling.base import DownscalingSettings, PatternModel, TrainingDays
 from postcast.models.downscaling.mixing import Local
 from postcast.training.prototypes import k_means, nearest
 
@@ -60,7 +60,7 @@ class TypingModel(PatternModel):
         )
         return super().notes() + [rare] * (share > 0)
 
-    def _learn(self, cases: Cases, shared: xr.Dataset) -> xr.Dataset:
+    def _learn(self, cases: TrainingDays, shared: xr.Dataset) -> xr.Dataset:
         labels, count = nearest(cases.scores, shared["prototypes"].values), shared.sizes["type"]
         climate = self._summary(cases.observed)
         each = [self._summary(cases.observed[labels == label]) for label in range(count)]

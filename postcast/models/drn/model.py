@@ -8,7 +8,7 @@ import xarray as xr
 from pydantic import Field
 from torch import Tensor, nn
 
-from postcast.datasets.layout import on_cases
+from postcast.datasets.cases.layout import on_cases
 from postcast.distributions.families import build
 from postcast.distributions.forecast import Forecast, Status
 from postcast.errors import PostcastError

@@ -20,7 +20,7 @@ from postcast.models.emos.family import FAMILIES, parameters
 _SQRT_2_OVER_PI = SQRT2 * INV_SQRT_PI
 
 
-class Cases(NamedTuple):
+class ScoreInputs(NamedTuple):
     """What a score depends on. `lower`, `upper` and `shape` have one value a problem."""
 
     y: Tensor
@@ -33,7 +33,7 @@ class Cases(NamedTuple):
 
 #: The score, its gradient in (μ, τ[, shape]), and the rows of its Hessian's upper triangle.
 Derivatives = tuple[Tensor, list[Tensor], list[list[Tensor]]]
-Score = Callable[[Cases], Derivatives]
+Score = Callable[[ScoreInputs], Derivatives]
 
 
 def choose(family: str, loss: str, lower: bool, upper: bool) -> tuple[Score, bool]:
@@ -51,7 +51,7 @@ def choose(family: str, loss: str, lower: bool, upper: bool) -> tuple[Score, boo
     return (_normal_crps if normal else _logistic_crps), True
 
 
-def _normal_crps(cases: Cases) -> Derivatives:
+def _normal_crps(cases: ScoreInputs) -> Derivatives:
     half = torch.div(cases.error, cases.sd).mul_(-1 / SQRT2)
     slope = half.erf()
     density = _gauss(half).mul_(_SQRT_2_OVER_PI)
@@ -66,7 +66,7 @@ def _gauss(x: Tensor) -> Tensor:
     return (x * x).clamp_(max=30 if x.dtype == torch.float32 else 200).neg_().exp_()
 
 
-def _in_scales(normal: bool, cases: Cases) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+def _in_scales(normal: bool, cases: ScoreInputs) -> tuple[Tensor, Tensor, Tensor, Tensor]:
     """The scale, z and l, and how far the observation lies below the bound."""
     assert cases.lower is not None
     scale = cases.sd if normal else cases.sd / LOGISTIC.std
@@ -102,7 +102,7 @@ def _plain(normal: bool, z: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     return integral.mul_(2).sub_(z).sub_(1), cdf.mul_(2).sub_(1), density.mul_(2)
 
 
-def _logistic_crps(cases: Cases) -> Derivatives:
+def _logistic_crps(cases: ScoreInputs) -> Derivatives:
     scale = cases.sd / LOGISTIC.std
     z = cases.error / scale
     value, slope, curve = _plain(False, z)
@@ -110,7 +110,7 @@ def _logistic_crps(cases: Cases) -> Derivatives:
     return _homogeneous(scale, value, slope, slope * z, (curve, cross, cross * z))
 
 
-def _censored_crps(normal: bool, cases: Cases) -> Derivatives:
+def _censored_crps(normal: bool, cases: ScoreInputs) -> Derivatives:
     """G = the uncensored CRPS at z, less ∫ F² up to l."""
     scale, z, low, below = _in_scales(normal, cases)
     value, slope, curve = _plain(normal, z)
@@ -160,7 +160,7 @@ def _tail_terms(normal: bool, z: Tensor, low: Tensor) -> tuple[Tensor, ...]:
     return *terms, hazard * (m if normal else 1 - hazard)
 
 
-def _truncated_crps(normal: bool, cases: Cases) -> Derivatives:
+def _truncated_crps(normal: bool, cases: ScoreInputs) -> Derivatives:
     """G = z − l − 2·(m(l) − r·m(z)) + n(l), with m′ = λm − 1 and n′ = 2λn − 1 for the hazard λ."""
     scale, z, low, below = _in_scales(normal, cases)
     ratio, density, excess, m, n, hazard, hazard_slope = _tail_terms(normal, z, low)
@@ -176,7 +176,7 @@ def _truncated_crps(normal: bool, cases: Cases) -> Derivatives:
     return score.add_(below), gradient, hessian
 
 
-def _log_score(normal: bool, kind: str, cases: Cases) -> Derivatives:
+def _log_score(normal: bool, kind: str, cases: ScoreInputs) -> Derivatives:
     scale = cases.sd if normal else cases.sd / LOGISTIC.std
     z = cases.error / scale
     if normal:
@@ -217,7 +217,7 @@ def _through(t: Tensor, scale: Tensor, value: Tensor, slope: Tensor, curve: Tens
     return [value, -slope / scale, -slope * t, curve / (scale * scale), mixed / scale, mixed * t]
 
 
-def _by_autograd(family: str, loss: str, cases: Cases) -> Derivatives:
+def _by_autograd(family: str, loss: str, cases: ScoreInputs) -> Derivatives:
     point = [cases.y - cases.error, cases.sd.log()]
     if cases.shape is not None:
         point.append(cases.shape.expand_as(cases.y))

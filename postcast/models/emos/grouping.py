@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from postcast.datasets.layout import CASE
+from postcast.datasets.cases.layout import CASE
 from postcast.distributions.forecast import Status
 from postcast.models.emos.fits import (
     Fits,

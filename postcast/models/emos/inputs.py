@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from postcast.datasets.layout import case_array, moments, predictor
+from postcast.datasets.cases.layout import case_array, moments, predictor
 from postcast.errors import PostcastError, suggest
 from postcast.models.emos.family import FAMILIES
 from postcast.models.emos.module import Equations

@@ -7,18 +7,18 @@ import pandas as pd
 import torch
 import xarray as xr
 
-from postcast.datasets.layout import CASE, CORE, on_cases, valid_time
-from postcast.datasets.sites import as_sites
+from postcast.datasets.cases.layout import CASE, CORE, on_cases, valid_time
+from postcast.datasets.cases.sites import as_sites
 from postcast.distributions.forecast import Forecast, Status
 from postcast.errors import PostcastError
 from postcast.models.base import Model, Portable
-from postcast.models.emos.clusters import cluster_stations
 from postcast.models.emos.fits import CHUNK, Fits, usable_cases
 from postcast.models.emos.grouping import fit_groups, fit_sites, fit_windows, for_each_site
 from postcast.models.emos.inputs import Design
 from postcast.models.emos.module import EMOSModule
 from postcast.models.emos.portable import portable
 from postcast.models.emos.settings import EMOSSettings
+from postcast.models.emos.site_clusters import cluster_stations
 from postcast.models.history import merge_history
 from postcast.models.regressors import LATEST, look_back
 from postcast.training.windows import still_needed

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from postcast.models.emos.derivatives import Cases, Score
+from postcast.models.emos.derivatives import Score, ScoreInputs
 from postcast.models.emos.module import Equations
 
 _CACHE_BYTES = 2**18  # of each array in a block, for each thread; some twenty are alive at once
@@ -93,7 +93,7 @@ class MeanScore:
             b if b is None else pick(b, slice(None)) for b in (batch.lower, batch.upper)
         )
         shape = theta[-1] if equations.has_shape else None
-        value, gradient, hessian = self.score(Cases(y, error, sd, lower, upper, shape))
+        value, gradient, hessian = self.score(ScoreInputs(y, error, sd, lower, upper, shape))
         if batch.used is not None:
             used = pick(batch.used)
             for term in (value, *gradient, *(entry for row in hessian for entry in row)):

@@ -7,7 +7,7 @@ import torch
 import xarray as xr
 from torch import Tensor, nn
 
-from postcast.datasets.layout import CASE, FORECASTS, case_array, moments, predictor
+from postcast.datasets.cases.layout import CASE, FORECASTS, case_array, moments, predictor
 from postcast.models.base import Portable
 from postcast.models.emos.inputs import YEAR, Design, days_since_2000
 

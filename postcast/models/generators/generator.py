@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field, model_validator
 
-from postcast.datasets.units import convert
+from postcast.datasets.cases.units import convert
 from postcast.errors import PostcastError, PostcastWarning, suggest
 from postcast.models.generators.amounts import FittedAmounts, ObservedAmounts
 from postcast.models.generators.copula import WithinBins

@@ -36,7 +36,7 @@ class State(NamedTuple):
         )
 
 
-class Cases(NamedTuple):
+class FilterInputs(NamedTuple):
     """Cases in order of time. One with a NaN anywhere is passed over."""
 
     design: Tensor  #: h, (k, time, *series)
@@ -86,7 +86,7 @@ class KalmanFilter(nn.Module):
             level.new_zeros((k, *series)), self.initial.expand(k, k, *series), level, level < 0
         )
 
-    def forward(self, cases: Cases, start: tuple[State, int] | None = None) -> State:
+    def forward(self, cases: FilterInputs, start: tuple[State, int] | None = None) -> State:
         """The state before the first case and after each. `start` is a state and its clock."""
         if start is None:
             series = torch.broadcast_shapes(cases.target.shape[1:], self.process.shape[1:])
@@ -102,7 +102,7 @@ class KalmanFilter(nn.Module):
                 whole[row] = part
         return State(*(whole.movedim(0, axis) for whole, axis in zip(kept, axes, strict=True)))
 
-    def _run(self, cases: Cases, state: State, clock: int) -> Iterator[State]:
+    def _run(self, cases: FilterInputs, state: State, clock: int) -> Iterator[State]:
         yield state
         elapsed = np.diff(cases.clock, prepend=clock).tolist()
         moves = {steps: self._move(steps) for steps in set(elapsed)}

@@ -9,8 +9,8 @@ import pandas as pd
 import torch
 import xarray as xr
 
-from postcast.datasets.layout import CASE, on_cases
-from postcast.datasets.sites import as_sites
+from postcast.datasets.cases.layout import CASE, on_cases
+from postcast.datasets.cases.sites import as_sites
 from postcast.distributions.forecast import Forecast, Status
 from postcast.errors import PostcastWarning
 from postcast.models import regressors

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from postcast.models.kalman.filter import Cases, KalmanFilter, Prediction, State
+from postcast.models.kalman.filter import FilterInputs, KalmanFilter, Prediction, State
 from postcast.training.as_of import latest_known
 
 _STORED = 2**22  # numbers in the states of one block of stations
@@ -83,7 +83,7 @@ class Runner:
         self, noise: Noise, past: Record, start: tuple[State, np.datetime64] | None = None
     ) -> State:
         """The state before and after each case of `past`, as a departure from the prior mean."""
-        cases = Cases(
+        cases = FilterInputs(
             past.design,
             past.error - (noise.prior_mean[:, None] * past.design).sum(0),
             noise.observation + noise.spread * past.spread,

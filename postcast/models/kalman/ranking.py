@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from postcast.datasets.layout import conform, moments, predictor, predictor_names
+from postcast.datasets.cases.layout import conform, moments, predictor, predictor_names
 from postcast.errors import PostcastError
 from postcast.models.kalman.model import Kalman
 from postcast.models.regressors import LATEST

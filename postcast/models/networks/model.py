@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, model_validator
 
-from postcast.datasets.layout import case_array, on_cases, units_of
+from postcast.datasets.cases.layout import case_array, on_cases, units_of
 from postcast.distributions.forecast import Forecast
 from postcast.errors import PostcastError, suggest
 from postcast.models.downscaling.base import (
-    Cases,
     DownscalingSettings,
     PatternModel,
+    TrainingDays,
     mean_of_members,
 )
 from postcast.models.downscaling.mixing import Local
@@ -101,7 +101,7 @@ class BayesianNetwork(PatternModel):
     def _fit_shared(self, scores: np.ndarray) -> xr.Dataset:
         return find_types(scores, self.settings.types, self.settings.seed)
 
-    def _learn(self, cases: Cases, shared: xr.Dataset) -> xr.Dataset:
+    def _learn(self, cases: TrainingDays, shared: xr.Dataset) -> xr.Dataset:
         """The bins, and the values that stand for each. `_fit` adds the networks."""
         settings = self.settings
         edges = find_edges(cases.observed, settings.bins, settings.discretise_by, upper=False)

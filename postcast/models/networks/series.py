@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import xarray as xr
 
-from postcast.datasets.sites import as_stations
+from postcast.datasets.cases.sites import as_stations
 from postcast.errors import PostcastError, PostcastWarning
 from postcast.training.amounts import is_amount
 from postcast.training.graphs.structure import Positions

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from postcast.datasets.units import convert
+from postcast.datasets.cases.units import convert
 from postcast.errors import PostcastError, PostcastWarning, suggest
 from postcast.files import PathLike
 from postcast.models.model_file import Training, write_model

@@ -3,7 +3,7 @@
 import pytest
 
 import postcast as pc
-from postcast.datasets.experiment import load_experiment
+from postcast.datasets.config.experiment import load_experiment
 from postcast.models.search import fit_configured
 from tests.conftest import ROOT
 

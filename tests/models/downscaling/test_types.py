@@ -5,7 +5,7 @@ import xarray as xr
 from sklearn.cluster import KMeans
 
 import postcast as pc
-from postcast.datasets.lorenz63 import lorenz63
+from postcast.datasets.simulated.lorenz63 import lorenz63
 from postcast.training.lattice import map_errors, organise
 from tests.models.downscaling.simulated import components, split, weather
 

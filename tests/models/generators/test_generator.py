@@ -6,7 +6,7 @@ import xarray as xr
 from scipy import optimize, stats
 
 from postcast.errors import PostcastError, PostcastWarning
-from postcast.evaluation.generated import Resemblance, Statistics
+from postcast.evaluation.report.generator_fidelity import Resemblance, Statistics
 from postcast.models.generators import amounts, spatial
 from postcast.models.generators.generator import WeatherGenerator
 from postcast.models.generators.markov import MarkovChains

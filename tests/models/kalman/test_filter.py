@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter as Reference
 
-from postcast.models.kalman.filter import Cases, KalmanFilter
+from postcast.models.kalman.filter import FilterInputs, KalmanFilter
 
 
 def one_series(values):
@@ -21,7 +21,9 @@ def run(design, y, noise, initial, process, clock=None, decay=None, matrix=None,
         **options,
     )
     clock = np.arange(len(y)) if clock is None else np.asarray(clock)
-    states = module(Cases(one_series(design), one_series(y), one_series([noise] * len(y)), clock))
+    states = module(
+        FilterInputs(one_series(design), one_series(y), one_series([noise] * len(y)), clock)
+    )
     return [part[..., 1:, 0, 0].numpy() for part in states]
 
 
@@ -81,7 +83,7 @@ def test_an_outlier_moves_the_state_as_far_as_an_error_at_the_limit():
 
 
 def test_gradients_pass_through_a_run_with_a_missing_observation():
-    cases = Cases(
+    cases = FilterInputs(
         one_series([[1, 2, 1, 3]]), one_series([1, np.nan, 2, 0]), one_series([1] * 4), np.arange(4)
     )
 

@@ -8,7 +8,7 @@ import xarray as xr
 import postcast as pc
 from postcast.distributions.forecast import Status
 from postcast.evaluation.page import Notice, Picture
-from postcast.evaluation.panels.kalman import sections
+from postcast.evaluation.report.panels.kalman import sections
 from postcast.models.kalman import rank_predictors
 from postcast.training.as_of import blocked_folds, holdout
 from tests import cases

@@ -1,0 +1,1 @@
+"""Whole jobs on top of the core, one folder each."""

@@ -1,0 +1,1 @@
+"""Calibrating a hindcast over a whole region (Tomás Sampedro 2009)."""

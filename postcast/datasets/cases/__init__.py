@@ -1,0 +1,1 @@
+"""The data model: its layout, sites, quantities, units, periods and chunks."""

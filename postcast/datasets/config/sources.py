@@ -1,0 +1,150 @@
+"""The `forecasts:` and `observations:` sections of an experiment: where the data are."""
+
+import glob
+import os
+from datetime import timedelta
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from postcast.datasets.config.table_format import TableFormat, Text, Texts, listed
+from postcast.errors import PostcastError, suggest
+from postcast.options import Duration, format_duration, parse_duration
+
+ONLY_SITE = "site"  #: the id of a file's one station, where it states none
+_RESERVED = ("time", "lead", "station", "member", "lat", "lon", "observation", "forecast")
+
+
+def _as_paths(value: Any) -> Any:
+    return [os.fspath(item) if isinstance(item, os.PathLike) else item for item in listed(value)]
+
+
+def _as_lead(value: Any) -> Any:
+    if isinstance(value, int | float) and value:
+        raise ValueError(f"{value} has no unit; write {value}h, or name a column of hours")
+    return value if isinstance(value, str) else format_duration(parse_duration(value))
+
+
+Paths = Annotated[tuple[str, ...], BeforeValidator(_as_paths)]
+Durations = Annotated[tuple[Duration, ...], BeforeValidator(listed)]
+
+
+class Source(TableFormat):
+    """What both sections share. A name is a table's column or a gridded file's variable."""
+
+    path: Paths = ()
+    valid_time: Texts = ()  #: one column, or several that are joined, such as date and hour
+    station: Text | None = None
+    value: Text | None = None
+    variable: Text | None = None  #: the same as `value`
+    units: Text | None = None
+    lat: Text | None = None
+    lon: Text | None = None
+    elevation: Text | None = None
+    level: float | None = None
+    duplicates: Literal["error", "first", "last"] = "error"  #: of rows that contradict each other
+    where: dict[Text, Texts] = {}  #: keep the rows whose column has such a value
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_keys_are_absent(cls, values: Any) -> Any:
+        if isinstance(values, dict):
+            return {key: value for key, value in values.items() if value is not None}
+        return values
+
+    @model_validator(mode="after")
+    def _one_name(self) -> Self:
+        if self.value and self.variable:
+            raise ValueError("`value` and `variable` mean the same; keep one")
+        return self
+
+    @property
+    def name(self) -> str | None:
+        return self.value or self.variable
+
+
+class ForecastSource(Source):
+    issue_time: Texts = ()
+    lead: Annotated[str, BeforeValidator(_as_lead)] | None = None  #: a duration or a column
+    members: Texts = ()  #: names or patterns
+    member: Text | None = None  #: in a long table, the column that says which member `value` is
+    mean: Text | None = None
+    sd: Text | None = None
+    predictors: Texts = ()
+    direction: Text | None = None
+    interpolation: Literal["linear", "nearest"] = "linear"  #: from a grid to observed sites
+
+    @model_validator(mode="after")
+    def _one_kind_of_forecast(self) -> Self:
+        if not self.path:
+            raise ValueError("`path` is required")
+        if sum(map(bool, (self.members, self.name, self.mean))) > 1:
+            raise ValueError("give only one of `members`, `value`, or `mean` with `sd`")
+        if self.sd and not self.mean:
+            raise ValueError("`sd` needs `mean`")
+        if self.member and not self.name:
+            raise ValueError("`member` labels the rows of `value`; for columns, write `members`")
+        return self
+
+    @property
+    def fixed_lead(self) -> timedelta | None:
+        """`lead` where it is a duration, and not the name of a column."""
+        try:
+            return parse_duration(self.lead)
+        except PostcastError:
+            return None
+
+
+class ObservationSource(Source):
+    """Without a `path`, the observations are in the forecasts' file."""
+
+    format: Literal["table", "wide", "value", "ecad", "ghcn", "monthly"] | None = None
+    tolerance: Duration | None = None  #: how far from a valid time an observation may lie
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_name_alone(cls, values: Any) -> Any:
+        return {"value": values} if isinstance(values, str) else values
+
+
+def predictor_variable(name: str, file: str) -> str:
+    """The variable that holds a predictor: its own name, if NetCDF and the data model allow it."""
+    if name in _RESERVED:
+        raise PostcastError(f"{file}: a predictor cannot be called {name!r}; rename or remove it")
+    return name.replace("/", "_")
+
+
+def resolve_paths(paths: Any, folder: Path) -> tuple[str, ...]:
+    """Paths and patterns with `~` and `${VAR}` expanded, taken from `folder` where relative."""
+    resolved = []
+    for text in _as_paths(paths):
+        if not isinstance(text, str):
+            raise PostcastError(f"{text!r} is no path; write a file name, a pattern or a list")
+        if "://" in text:
+            raise PostcastError(f"{text}: only local files are read; download it first")
+        path = Path(os.path.expanduser(os.path.expandvars(text)))  # noqa: PTH111
+        if "\\" in text and not os.path.exists(folder / path):  # noqa: PTH110
+            path = Path(str(path).replace("\\", "/"))  # written on Windows
+        literal = os.path.exists(folder / path) or not glob.has_magic(str(path))  # noqa: PTH110
+        resolved.append(str((folder if literal else Path(glob.escape(str(folder)))) / path))
+    return tuple(resolved)
+
+
+def find_files(paths: Any) -> list[Path]:
+    """The files that a path, a pattern or a list of them names, each once and in order."""
+    found: list[Path] = []
+    for text in resolve_paths(paths, Path()):
+        path = Path(text)
+        if os.path.exists(path):  # noqa: PTH110
+            found.append(path)
+        elif matches := sorted(glob.glob(text, recursive=True)):  # noqa: PTH207
+            found += map(Path, matches)
+        else:
+            beside = os.path.isdir(path.parent) and os.listdir(path.parent)  # noqa: PTH112, PTH208
+            hint = suggest(path.name, beside or [])
+            hint = hint if hint.startswith("did") else "check the path"
+            raise PostcastError(f"{text}: no such file; {hint}")
+    if not found:
+        raise PostcastError("no file is named; give a `path`")
+    return list(dict.fromkeys(found))

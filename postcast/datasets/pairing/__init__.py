@@ -1,0 +1,1 @@
+"""Each forecast with its observation: in time, in space and in units."""

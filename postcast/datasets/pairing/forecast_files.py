@@ -1,0 +1,80 @@
+"""The `forecasts:` files of any format, with the observations that they hold themselves."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+from postcast.datasets.config.sources import ForecastSource, ObservationSource, find_files
+from postcast.datasets.gridded.files import gridded_format, open_gridded
+from postcast.datasets.gridded.to_cases import gridded_cases
+from postcast.datasets.pairing.matching import with_observations
+from postcast.datasets.pairing.observations import gridded_series
+from postcast.datasets.tables import TableFormat, read_table
+from postcast.datasets.tables.to_cases import table_cases, verif_keys
+from postcast.errors import PostcastError
+from postcast.progress import track
+
+
+@dataclass(frozen=True)
+class ForecastFiles:
+    """What was read, and the keys with everything filled in that the files themselves settled."""
+
+    data: xr.Dataset
+    source: ForecastSource
+    observed: ObservationSource | None
+
+
+def read_forecasts(
+    source: ForecastSource,
+    observed: ObservationSource | None = None,
+    chunks: Any = None,
+    optional: bool = False,
+) -> ForecastFiles:
+    """`observed` describes observations in these same files, which may lack `optional` ones."""
+    files = find_files(source.path)
+    if observed is not None:  # it is one file, so either section may say how it is written
+        shared = observed.model_fields_set & set(TableFormat.model_fields)
+        keys = {key: getattr(observed, key) for key in shared - source.model_fields_set}
+        codes = {k: getattr(source, k) + getattr(observed, k) for k in ("missing", "not_missing")}
+        source = source.model_copy(update=keys | {k: v for k, v in codes.items() if v})
+    if gridded_format(files[0]):
+        return _from_gridded(open_gridded(files, chunks=chunks), source, observed, optional)
+    if files[0].is_dir():
+        raise PostcastError(f"{files[0]}: this is a folder; name a file, or a pattern as *.csv")
+    tables = [read_table(file, source) for file in track(files, "Reading")]
+    if (verif := verif_keys(tables[0])) is not None:
+        source = _with_defaults(source, verif)
+        observed = observed or ObservationSource(value="obs", units=verif.get("units"))
+    if optional and observed and not all((observed.name or "obs") in table for table in tables):
+        observed = None
+    data = table_cases(tables, source, observed)
+    if (day_first := tables[0].day_first) is not None:
+        source = source.model_copy(update={"day_first": day_first})
+    return ForecastFiles(data, source, observed)
+
+
+def _with_defaults(source: ForecastSource, defaults: dict[str, Any]) -> ForecastSource:
+    answered = set(source.model_fields_set)
+    if source.members or source.name or source.mean:
+        answered |= {"members", "value"}
+    if source.valid_time:
+        answered.add("issue_time")
+    return source.model_copy(update={k: v for k, v in defaults.items() if k not in answered})
+
+
+def _from_gridded(
+    opened: xr.Dataset, source: ForecastSource, observed: ObservationSource | None, optional: bool
+) -> ForecastFiles:
+    file, name = source.path[0], observed and (observed.name or "observation")
+    if observed is None or (optional and name not in opened):
+        return ForecastFiles(gridded_cases(opened, source, file, None), source, None)
+    if name in opened and "lead" in opened.dims and "lead" not in opened[name].dims:
+        data = gridded_cases(opened.drop_vars(str(name)), source, file, None)
+        series = gridded_series(opened, observed, file)  # its `time` can only be the valid time
+        data = with_observations(data, series, file, observed.tolerance)
+    else:
+        data = gridded_cases(opened, source, file, str(name))
+    if observed.units:
+        data = data.assign(observation=data["observation"].assign_attrs(units=observed.units))
+    return ForecastFiles(data, source, observed)

@@ -1,0 +1,103 @@
+"""Bringing forecasts and observations to one scale: units, square roots, cases with spread."""
+
+import numpy as np
+import xarray as xr
+
+from postcast.datasets.cases.layout import CORE, FORECASTS, has_forecast, moments
+from postcast.datasets.cases.units import conversion, convert, is_known
+from postcast.datasets.notes import count, note
+from postcast.errors import PostcastError
+
+_ZERO_CELSIUS = 273.15
+_SAMPLE = 20_000  # cases from which a difference of units is judged
+_ROUNDING = 1e-3  # GRIB's packing leaves rain this far below zero, as a share of its maximum
+
+
+def in_one_unit(data: xr.Dataset, file: str = "the data", units: str | None = None) -> xr.Dataset:
+    """`data` in `units`, or else in those of its observations, where both sides state them."""
+    units = units or (data["observation"].attrs.get("units") if "observation" in data else None)
+    first = next((data[name].attrs.get("units") for name in FORECASTS if name in data), None)
+    for name in [name for name in CORE if name in data] if units else ():
+        own = data[name].attrs.get("units") or (first if name == "forecast_sd" else None)
+        if not own or own == units:
+            continue
+        if not (is_known(own) and is_known(units)):
+            if str(own).lower() != str(units).lower():
+                note(file, f"the units {own!r} and {units!r} were taken to be equal", warn=True)
+            data = data.assign({name: data[name].assign_attrs(units=units)})
+            continue
+        try:
+            if conversion(str(own), str(units)) != (1, 0):
+                note(file, f"converted from {own} to {units}")
+        except PostcastError as error:
+            raise PostcastError(f"{file}: {error}") from None
+        stated = data[name].assign_attrs(units=own)
+        data = data.assign({name: convert(stated, str(units), name == "forecast_sd")})
+    return data
+
+
+def kelvin_mismatch(data: xr.Dataset) -> tuple[str, str] | None:
+    """The likely units of forecasts and observations, where they lie about 273 apart."""
+    if "observation" not in data or not has_forecast(data):
+        return None
+    forecast = data["forecast" if "forecast" in data else "forecast_mean"]
+    pair = xr.Dataset({"forecast": forecast, "observation": data["observation"]})
+    if pair.chunks:  # one block, so that the data stay unread
+        pair = pair.isel({dim: slice(sizes[0]) for dim, sizes in pair.chunks.items()})
+    pair = pair.isel(member=0, missing_dims="ignore")
+    for dim in pair.dims:
+        step = min(pair["forecast"].size // _SAMPLE, pair.sizes[dim] // 10)
+        pair = pair.isel({dim: slice(None, None, max(1, step))})
+    errors = (pair["forecast"] - pair["observation"]).values
+    errors = errors[np.isfinite(errors)]
+    if len(errors) and np.mean(np.abs(np.abs(errors) - _ZERO_CELSIUS) < 25) > 0.8:
+        return ("K", "degC") if np.median(errors) > 0 else ("degC", "K")
+    return None
+
+
+def flag_kelvin(data: xr.Dataset, file: str) -> None:
+    if units := kelvin_mismatch(data):
+        note(
+            file,
+            "forecasts and observations lie about 273 apart, as kelvin and Celsius do; write "
+            f"`units: {units[0]}` under forecasts and `units: {units[1]}` under observations",
+            warn=True,
+        )
+
+
+def square_roots(data: xr.Dataset, file: str) -> xr.Dataset:
+    if "forecast_mean" in data:
+        raise PostcastError(
+            f"{file}: `transform: sqrt` needs members, since a mean and sd have no square roots "
+            "of their own; remove it"
+        )
+    for name in [name for name in CORE if name in data]:
+        values = data[name]
+        if not values.chunks and (lowest := float(values.min())) < 0:
+            if lowest < -_ROUNDING * float(values.max()):
+                raise PostcastError(
+                    f"{file}: the {name} goes down to {lowest:g}, which has no square root; "
+                    "remove `transform`, or list that value under `missing`"
+                )
+            note(file, f"values of the {name} just below zero, down to {lowest:g}, were read as 0")
+        units = values.attrs.get("units")
+        roots = values.clip(min=0) ** 0.5
+        data = data.assign({name: roots.assign_attrs(units=f"sqrt({units})") if units else roots})
+    note(None, "Forecasts, observations, thresholds and scores are on the square-root scale")
+    return data.assign_attrs(transform="sqrt")
+
+
+def without_zero_spread(data: xr.Dataset, file: str) -> xr.Dataset:
+    """Cases whose members all agree become missing, and times with no others are dropped."""
+    if data.sizes.get("member", 1) == 1 and "forecast_sd" not in data:
+        raise PostcastError(f"{file}: one member has no spread; remove `drop_zero_spread`")
+    flat = moments(data)[1] == 0
+    data = data.assign({name: data[name].where(~flat) for name in CORE if name in data})
+    if flat.chunks:
+        note(file, "cases without spread were dropped")
+        return data
+    if flat.all():
+        raise PostcastError(f"{file}: no case has spread; check `members`")
+    if flat.any():
+        note(file, f"dropped {count(int(flat.sum()), 'case')} without spread")
+    return data.isel(time=~flat.all([dim for dim in flat.dims if dim != "time"]).values)

@@ -1,0 +1,1 @@
+"""The formats of wave buoys, hindcasts and altimeters."""

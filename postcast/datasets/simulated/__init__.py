@@ -1,0 +1,1 @@
+"""Simulated weather, for examples and tests."""

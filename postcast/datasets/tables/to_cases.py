@@ -1,0 +1,186 @@
+"""Forecast tables, wide or long, to the data model."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from postcast.datasets.cases.units import is_known
+from postcast.datasets.config.sources import ForecastSource, ObservationSource, predictor_variable
+from postcast.datasets.notes import note
+from postcast.datasets.tables import Table, usual_names
+from postcast.datasets.tables.joined_rows import Rows, usual_time
+from postcast.datasets.tables.pivot import Axis, Pivot, axis, site_axes
+from postcast.errors import PostcastError
+
+
+def verif_keys(table: Table) -> dict[str, Any] | None:
+    """The keys for the text format of the `verif` program, if the table is in it."""
+    time = table.usual("date", "unixtime")
+    lead = table.usual("leadtime", "offset")
+    if not (time and lead and "obs" in table and "fcst" in table):
+        return None
+    members = [column for column in table.columns if re.fullmatch(r"e\d+", column)]
+    keys: dict[str, Any] = {"members": tuple(members)} if members else {"value": "fcst"}
+    keys |= {"issue_time": (time,), "lead": lead, "station": table.usual("location", "id")}
+    for line in table.preamble:
+        if (stated := re.fullmatch(r"#\s*units:\s*(.+)", line)) and is_known(stated[1]):
+            keys["units"] = re.sub(r"\^\{?o\}?", "deg", stated[1]).replace("$", "")
+    return {key: value for key, value in keys.items() if value}
+
+
+def table_cases(
+    tables: Sequence[Table], source: ForecastSource, observed: ObservationSource | None
+) -> xr.Dataset:
+    """The cases in `tables`. `observed` names their column of observations, if they have one."""
+    if not (source.members or source.name or source.mean):
+        raise PostcastError(
+            f"{tables[0].name}: say which columns hold the forecast, with `members`, `value`, or "
+            "`mean` and `sd`; `postcast inspect` suggests them"
+        )
+    rows = Rows(tables, source)
+    truth = _observation_column(rows, observed)
+    members = _others(rows, source.members, truth, "a member")
+    for name in filter(None, (source.name, source.mean, source.sd)):
+        _others(rows, [name], truth, "the forecast")
+    axes = _time_axes(rows, source)
+    axes |= site_axes(rows, list(axes.values()))
+    if source.member:
+        axes["member"] = _member_axis(rows, source.member)
+    pivot = Pivot(rows, axes, max(1, len(members)))
+    coords: dict[str, Any] = {**pivot.coords, **pivot.site_coords()}
+    variables: dict[str, xr.Variable] = {}
+
+    def add(name: str, column: str, values: xr.Variable, units: str | None = None) -> None:
+        if units := units or rows.units(column):
+            values.attrs["units"] = units
+        variables[name] = values
+
+    units = source.units or _units_column(rows)
+    if source.mean:
+        add("forecast_mean", source.mean, pivot.spread([source.mean]), units)
+        if source.sd:
+            _refuse_negative(rows, source.sd)
+            add("forecast_sd", source.sd, pivot.spread([source.sd]), units)
+    elif source.member and source.name:
+        add("forecast", source.name, pivot.spread([source.name]), units)
+    else:
+        members = members or [str(source.name)]
+        add("forecast", members[0], pivot.spread(members, last="member"), units)
+        coords["member"] = np.array(members, str)
+    if truth and observed:
+        add("observation", truth, pivot.spread([truth], without="member"), observed.units)
+    if source.direction:
+        add("direction", source.direction, _for_each_case(pivot, source.direction), "degree")
+    for column in _others(rows, source.predictors, truth, "a predictor"):
+        if column not in ("lat", "lon", "elevation") or column not in coords:
+            name = predictor_variable(column, rows.name)
+            add(name, column, _for_each_case(pivot, column))
+    return xr.Dataset(variables, coords)
+
+
+def _observation_column(rows: Rows, observed: ObservationSource | None) -> str | None:
+    if observed is None:
+        return None
+    if column := observed.name or rows.first.usual(*usual_names.OBSERVATION):
+        return column
+    raise PostcastError(f"{rows.name}: name the column of observations with `observations.value`")
+
+
+def _others(rows: Rows, patterns: Sequence[str], truth: str | None, role: str) -> list[str]:
+    """The columns that `patterns` select. The observation must never be among them."""
+    source, table = rows.source, rows.first
+    assert isinstance(source, ForecastSource)
+    keys = (truth, *source.valid_time, *source.issue_time, source.lead, source.station)
+    taken = {table.find(key) for key in (*keys, source.member) if key and key in table}
+    selected = []
+    for column in rows.match(patterns) if patterns else ():
+        if column not in table or table.find(column) not in taken:
+            selected.append(column)
+        elif column not in patterns:
+            note(rows.name, f"{column!r} has another role, so it is not {role}")
+        elif truth and table.find(column) == table.find(truth):
+            raise PostcastError(f"{rows.name}: the observation {column!r} cannot also be {role}")
+        else:
+            selected.append(column)
+    if patterns and not selected:
+        raise PostcastError(f"{rows.name}: no column is left to be {role}; widen the pattern")
+    return selected
+
+
+def _time_axes(rows: Rows, source: ForecastSource) -> dict[str, Axis]:
+    table, issued, valid = rows.first, source.issue_time, source.valid_time
+    if not issued and not valid:
+        issued = tuple(filter(None, [table.usual(*usual_names.ISSUE_TIME)]))
+        valid = tuple(filter(None, [table.usual(*usual_names.VALID_TIME)]))
+        if not issued and not valid:
+            guess = usual_time(table)
+            raise PostcastError(
+                f"{rows.name}: name the column of times{f' ({guess[0]!r}?)' if guess else ''} as "
+                "`valid_time`, or as `issue_time` if it says when the forecast was made"
+            )
+    issue_times, valid_times = (rows.times(keys) if keys else None for keys in (issued, valid))
+    leads: np.ndarray | None = None
+    if source.lead and (source.fixed_lead is None or source.lead in table):
+        leads = rows.leads(source.lead)
+    elif source.fixed_lead is not None:
+        leads = np.full(len(rows), np.timedelta64(source.fixed_lead), "timedelta64[ns]")
+    if issue_times is not None and valid_times is not None:
+        between = valid_times - issue_times
+        wrong = between < np.timedelta64(0, "s")
+        if leads is not None:
+            wrong |= (between != leads) & ~np.isnat(between + leads)
+        if wrong.any():
+            raise PostcastError(
+                f"{rows.name}: {rows.place(int(wrong.argmax()))}: the valid time lies "
+                f"{between[wrong][0] / np.timedelta64(1, 'h'):g} hours after the issue time, which "
+                "is not its lead; check `issue_time`, `valid_time` and `lead`; two are enough"
+            )
+        leads = between
+    if leads is None:
+        leads = np.zeros(len(rows), "timedelta64[ns]")
+        if column := table.usual(*usual_names.LEAD):
+            note(rows.name, f"the lead is 0; write `lead: {column}` to use that column", warn=True)
+    return {
+        "time": axis(valid_times - leads if issue_times is None else issue_times),
+        "lead": axis(leads),
+    }
+
+
+def _member_axis(rows: Rows, column: str) -> Axis:
+    index, labels = rows.stations(column)
+    if not all(re.fullmatch(r"-?\d{1,9}", label) for label in labels):
+        return index, labels
+    order, numbers = axis(labels.astype(int))
+    return np.append(order, -1)[index], numbers
+
+
+def _for_each_case(pivot: Pivot, column: str) -> xr.Variable:
+    """In a long table, a predictor keeps its members only where they differ."""
+    if "member" in pivot.coords:
+        values = pivot.spread([column])
+        low, high = (reduce.reduce(values.values, axis=-1) for reduce in (np.fmin, np.fmax))
+        return xr.Variable(values.dims[:-1], low) if np.array_equal(low, high, True) else values
+    return pivot.spread([column])
+
+
+def _units_column(rows: Rows) -> str | None:
+    if (column := rows.first.usual("units", "unit")) is None:
+        return None
+    stated = [str(units) for units in rows.labels(column)[1] if is_known(units)]
+    if len(stated) > 1:
+        raise PostcastError(
+            f"{rows.name}: the rows are in {' and '.join(stated[:3])}; keep one kind with "
+            f"`where: {{{column}: {stated[0]}}}`"
+        )
+    return stated[0] if stated else None
+
+
+def _refuse_negative(rows: Rows, column: str) -> None:
+    if (negative := rows.numbers(column) < 0).any():
+        raise PostcastError(
+            f"{rows.name}: {rows.place(int(negative.argmax()))}: the standard deviation {column!r} "
+            "is negative; check `sd`, or list the value under `missing`"
+        )

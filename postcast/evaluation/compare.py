@@ -1,0 +1,146 @@
+"""`compare`: fit every model on the past, forecast the test period, and score the forecasts."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from postcast.datasets.cases.layout import conform, has_forecast
+from postcast.datasets.config.experiment import SECTIONS, Experiment, load_experiment
+from postcast.datasets.pairing.rescaling import in_one_unit
+from postcast.distributions.forecast import Forecast
+from postcast.errors import PostcastError, blaming, suggest
+from postcast.evaluation.comparing.harness import (
+    Recipe,
+    Runner,
+    describe_design,
+    joined_folds,
+    lead_zero_notice,
+)
+from postcast.evaluation.comparing.outcome import score_trials
+from postcast.evaluation.comparing.references import climate_too_large
+from postcast.evaluation.comparing.trial import label_thresholds
+from postcast.evaluation.comparison import Comparison, check_folder
+from postcast.files import PathLike
+from postcast.models.base import Model
+
+REFERENCES = ("raw", "climatology", "persistence")
+#: A reference's forecasts are saved up to this size; past it they would be most of the work.
+_SAVED_BYTES = 100 * 2**20
+
+
+def compare(
+    source: PathLike | Experiment | xr.Dataset,
+    *,
+    data: xr.Dataset | None = None,
+    out: PathLike | None = None,
+    references: Sequence[str] = REFERENCES,
+    **keys: Any,
+) -> Comparison:
+    """Compare the models of an experiment with each other and with the `references`.
+
+    `source` is an experiment, its file, or a Dataset. `keys` are those of an experiment file
+    (`models`, `test_from`, `folds`, `thresholds`, `seed`, ...) and override it; `models` may also
+    hold `Model` objects, of which copies are fitted. `data` stands in for the experiment's files.
+    With `out`, the result is written to that folder.
+    """
+    where = os.fspath(source) if isinstance(source, str | os.PathLike) else ""
+    experiment, recipes = _experiment(source, keys, where)
+    contenders = list(recipes)
+    for name in references:
+        if name not in REFERENCES:
+            raise PostcastError(f"no reference {name!r}; {suggest(name, REFERENCES)}")
+        if name != "raw" and name not in map(str.casefold, recipes):
+            recipes[name] = {"method": name}
+    with blaming(where):
+        runner = Runner(experiment, recipes)
+    if out is not None:
+        sources = filter(None, (getattr(experiment, section) for section in SECTIONS))
+        check_folder(out, ["raw", *recipes], [each.path for each in sources])
+    data = _data(source if isinstance(source, xr.Dataset) else data, experiment)
+    with blaming(where):
+        thresholds = label_thresholds(_thresholds(data), experiment.thresholds)
+        splits = runner.splits(data)
+        by_default = "climatology" in recipes and "climatology" not in contenders
+        if left_out := climate_too_large(data) if by_default else []:
+            del recipes["climatology"]
+        with_raw = "raw" in references and has_forecast(data)
+        runs = [runner.run(data, split, thresholds, with_raw) for split in splits]
+        trials = [trial for trial, _ in runs]
+        board, notices = score_trials(trials, contenders, experiment.seed)
+        models = runner.fit_all(data) if experiment.folds else runs[0][1]
+    notices += lead_zero_notice(data, board.ranking[0], models)
+    unasked = [name for name in board.models if name not in contenders]
+    bulky = [name for name in unasked if sum(t.nbytes(name) for t in trials) > _SAVED_BYTES]
+    forecasts: dict[str, Forecast] = {}
+    for name in board.models:
+        if name not in bulky or not trials[0].is_climate(name):
+            forecasts |= joined_folds(name, [trial.whole(name) for trial in trials], splits)
+    design = describe_design(data, splits, board.tally.days, experiment, runner.delay)
+    if bulky:
+        design += f" The forecasts of {', '.join(bulky)} exceed 100 MB each and are not saved."
+    result = Comparison(
+        title=experiment.title or Path(where).stem or "Comparison",
+        board=board,
+        data=data,
+        forecasts=forecasts,
+        models={name: model for name, model in models.items() if name in board.models},
+        design=design,
+        cross_validated=bool(experiment.folds),
+        notices=left_out + notices,
+        saved=[name for name in forecasts if name not in bulky],
+    )
+    if out is not None:
+        result.write(out)
+    return result
+
+
+def _experiment(
+    source: Any, keys: dict[str, Any], where: str
+) -> tuple[Experiment, dict[str, Recipe]]:
+    if where:
+        source = load_experiment(where)
+    elif not isinstance(source, Experiment | xr.Dataset):
+        raise PostcastError(
+            f"compare takes an experiment file or an xarray.Dataset, not {type(source).__name__}"
+        )
+    given = {}
+    if isinstance(source, Experiment):
+        given = {key: getattr(source, key) for key in source.model_fields_set}
+    objects: dict[str, Recipe] = {}
+    if isinstance(models := keys.get("models"), Mapping):
+        objects = {str(name): model for name, model in models.items() if isinstance(model, Model)}
+        plain = {n: {"method": m.method} if str(n) in objects else m for n, m in models.items()}
+        keys = {**keys, "models": plain}
+    experiment = Experiment.parse({**given, **keys}, where)
+    if experiment.test_from is None and not experiment.folds:
+        raise PostcastError(
+            f"{where}{': ' * bool(where)}no test period is given; add `test_from: DATE`, or "
+            "`folds: 5` for cross-validation"
+        )
+    if isinstance(source, xr.Dataset):
+        for key in experiment.model_fields_set - _KEYS_FOR_A_DATASET:
+            raise PostcastError(f"{key!r} says how to read files; apply it to the Dataset itself")
+    return experiment, {**experiment.models, **objects}
+
+
+_KEYS_FOR_A_DATASET = {"title", "models", "thresholds", "seed", "device", "delay"}
+_KEYS_FOR_A_DATASET |= {"test_from", "train_until", "folds", "gap"}
+
+
+def _data(data: xr.Dataset | None, experiment: Experiment) -> xr.Dataset:
+    if data is None:
+        from postcast.datasets.reading import read
+
+        return conform(read(experiment))
+    data = in_one_unit(conform(data))
+    if experiment.thresholds and not experiment.transform:
+        data = data.assign_attrs(thresholds=list(experiment.thresholds))
+    return data
+
+
+def _thresholds(data: xr.Dataset) -> list[float]:
+    return np.atleast_1d(data.attrs.get("thresholds", ())).astype(float).tolist()

@@ -1,0 +1,1 @@
+"""The harness, the sums that it gathers, and the verdict."""

@@ -1,0 +1,1 @@
+"""Figures of forecasts, scores and fitted models."""

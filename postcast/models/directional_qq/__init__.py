@@ -1,0 +1,1 @@
+"""Directional quantile matching of wave heights at single sites."""

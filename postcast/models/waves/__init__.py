@@ -1,1 +1,0 @@
-"""Directional calibration of wave hindcasts (Tomás Sampedro 2009, chapter 9)."""

@@ -1,0 +1,1 @@
+"""Running every day: the cycle, its archive and the web page."""
