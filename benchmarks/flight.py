@@ -87,7 +87,7 @@ def _scenarios() -> Row:
 
     (forecast, raw), larger = case(8), case(80)
     ours = seconds(lambda: ecc(forecast, raw))
-    gap = np.abs(np.sort(ecc(forecast, raw).values) - np.sort(by_scipy())).max()
+    gap = np.abs(ecc(forecast, raw).values - by_scipy()).max()
     return Row(
         "ECC, 2,784 points × 8 days × 50 members",
         ours,
@@ -95,7 +95,7 @@ def _scenarios() -> Row:
         seconds(by_scipy),
         peak_mb(lambda: ecc(forecast, raw)),
         seconds(lambda: ecc(*larger), 1) / ours,
-        f"margins agree to {gap:.0e}",
+        f"members, in their order, agree to {gap:.0e}",
     )
 
 

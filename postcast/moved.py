@@ -77,6 +77,7 @@ MODULES = {
     "inference.archive.tallies": "operations.archive.running_sums",
     "inference.cycle": "operations.cycle",
     "inference.flight": "applications.flight",
+    "inference.flight.grid": "applications.flight.positions",
     "inference.scale": "inference.own_units",
     "inference.storage": "models.model_file",
     "models.emos.clusters": "models.emos.site_clusters",

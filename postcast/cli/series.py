@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import os
-import re
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from postcast.errors import PostcastError, PostcastWarning, blaming, suggest
+from postcast.errors import PostcastError, blaming, suggest
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -54,13 +52,6 @@ BinsFlag = Annotated[
 ]
 MaxParentsFlag = Annotated[int, typer.Option("--max-parents", help="For each station.")]
 
-#: The start of a column's name that shows it to hold a quantity, and not a station.
-_QUANTITY = re.compile(
-    r"(?:pr|prcp|prec(?:ip\w*)?|rain(?:fall)?|rr|tp|snow|t(?:as)?_?(?:max|min|mean|avg)|t[xng]|tas"
-    r"|t2m|temp(?:erature)?|wind|rh|humidity|pressure|slp|value|obs\w*)(?![^\W\d_])",
-    re.IGNORECASE,
-)
-
 
 def read_series(
     file: str,
@@ -69,19 +60,19 @@ def read_series(
     stations: str | None = None,
     period: str | None = None,
 ) -> xr.DataArray:
+    from postcast.datasets.pairing.observations import read_station_series
     from postcast.models.networks.series import as_series, station_names
 
     given: dict[str, Any] = pairs(keys, "--key", "format=wide")
     if {"path", "variable"} & set(given):
         raise PostcastError("--key cannot set the file or the variable; use FILE and --variable")
     try:
-        series = _long_or_wide(file, variable, given)
+        series = read_station_series(file, variable, **given)
     except PostcastError as error:
         # The reader speaks of an experiment file's keys, which are flags here.
         message = str(error).replace("`value`", "--variable")
-        if f"no column {variable!r}" in message:
-            message += " (if each column is a station, add --key format=wide)"
-        elif "`" in message:
+        message = message.replace("set `format: wide`", "add --key format=wide")
+        if "`" in message:
             message += " (--key NAME=VALUE sets a key)"
         raise PostcastError(message) from None
     with blaming(file):
@@ -94,35 +85,6 @@ def read_series(
             series = series.isel(station=[names.index(name) for name in wanted])
         if period:
             series = _during(series, period)
-    return series
-
-
-def _long_or_wide(file: str, variable: str | None, keys: dict[str, Any]) -> xr.DataArray:
-    """A table with no column of stations, and none like the variable, has one for each station."""
-    from postcast.datasets.pairing.observations import read_station_series
-    from postcast.datasets.tables import usual_names
-
-    try:
-        return read_station_series(file, variable, **keys)
-    except PostcastError as error:
-        unnamed = f"no column {variable!r}; choose" in str(error) or "format: wide" in str(error)
-        if not unnamed or {"format", "station"} & set(keys):
-            raise
-        try:
-            series = read_station_series(file, variable, **keys, format="wide")
-        except PostcastError:
-            raise error from None
-        columns = [str(column) for column in series["station"].values]
-        labels = {*usual_names.STATION, *usual_names.LAT, *usual_names.LON}
-        if len(columns) < 2 or any(c.lower() in labels or _QUANTITY.match(c) for c in columns):
-            raise
-    names = ", ".join(columns[:3])
-    warnings.warn(
-        f"{file}: each column was read as a station ({names}, ...); give --key format=wide to "
-        "confirm it, or --variable COLUMN to read one column",
-        PostcastWarning,
-        stacklevel=2,
-    )
     return series
 
 

@@ -12,6 +12,16 @@ from postcast.distributions.base import Distribution
 _BLOCK = 2**16  # values sorted at a time, to stay in the cache
 
 
+def crps_of_errors(errors: np.ndarray, count: np.ndarray, fair: bool = False) -> np.ndarray:
+    """The CRPS from each row's `count` ascending errors, then zeros. It overwrites them."""
+    size = errors.shape[1]
+    ones = np.ones(size)
+    pairs = errors @ (2.0 * np.arange(size) + 1 - size)
+    if (count < size).any():
+        pairs += (size - count) * (errors @ ones)
+    return (np.abs(errors, out=errors) @ ones - pairs / (count - fair)) / count
+
+
 def crps_ensemble(members: np.ndarray, y: np.ndarray, fair: bool = False) -> np.ndarray:
     """E|X − y| − ½·E|X − X′| for `members` (..., M). Missing members reduce the count.
 
@@ -22,7 +32,6 @@ def crps_ensemble(members: np.ndarray, y: np.ndarray, fair: bool = False) -> np.
     rows = np.broadcast_to(members, (*shape, size)).reshape(-1, size)
     observed = np.broadcast_to(y, shape).reshape(-1, 1)
     scores, step = np.empty(len(rows)), max(1, _BLOCK // size)
-    ones, ranks = np.ones(size), 2.0 * np.arange(size) + 1 - size
 
     def score(starts: np.ndarray) -> None:
         buffer = np.empty((min(step, len(rows)), size))
@@ -31,16 +40,13 @@ def crps_ensemble(members: np.ndarray, y: np.ndarray, fair: bool = False) -> np.
             errors = buffer[: len(scores[part])]
             np.subtract(rows[part], observed[part], out=errors, dtype=float)
             errors.sort(axis=1)  # several times faster than torch.sort; NaN goes last
-            count, shift = np.full(len(errors), float(size)), 0.0
+            count = np.full(len(errors), float(size))
+            if np.isnan(errors[:, -1]).any():
+                missing = np.isnan(errors)
+                count -= missing.sum(axis=1)
+                errors[missing] = 0.0
             with np.errstate(invalid="ignore", divide="ignore"):
-                if np.isnan(errors[:, -1]).any():
-                    missing = np.isnan(errors)
-                    count -= missing.sum(axis=1)
-                    errors[missing] = 0.0
-                    shift = (size - count) * (errors @ ones)
-                pairs = errors @ ranks + shift
-                distance = np.abs(errors, out=errors) @ ones
-                scores[part] = (distance - pairs / (count - fair)) / count
+                scores[part] = crps_of_errors(errors, count, fair)
 
     starts = np.arange(0, len(rows), step)
     threads = min(torch.get_num_threads(), len(starts) // 8)

@@ -13,7 +13,7 @@ import xarray as xr
 from postcast.datasets.cases.layout import conform, site_dims, units_of, valid_time
 from postcast.datasets.cases.units import convert
 from postcast.datasets.config.sources import ONLY_SITE
-from postcast.datasets.config.yaml_files import load_yaml
+from postcast.datasets.config.yaml_files import load_keys
 from postcast.distributions.forecast import Forecast
 from postcast.errors import LeakWarning, PostcastError, blaming
 from postcast.evaluation.comparing.external_forecasts import Verification, is_saved, read_outside
@@ -30,12 +30,8 @@ from postcast.training.as_of import holdout
 def load_verification(source: PathLike | Mapping[str, Any], **keys: Any) -> Verification:
     if isinstance(source, Mapping):
         return Verification.parse({**source, **keys}, "verify").located(Path())
-    given = load_yaml(source)
-    if not isinstance(given, Mapping):
-        raise PostcastError(f"{source}: expected keys such as `forecasts:` and `observations:`")
-    return Verification.parse({**given, **keys}, str(source)).located(
-        Path(source).absolute().parent
-    )
+    given, folder = load_keys(source, "verification, which has the key `forecasts:`")
+    return Verification.parse({**given, **keys}, str(source)).located(folder)
 
 
 def verify(

@@ -37,6 +37,11 @@ def uniform(keys: np.ndarray, count: int, skip: int = 0) -> np.ndarray:
     return ((_mix(keys[..., None] + steps) >> np.uint64(12)) + 0.5) / 2**52
 
 
+def numbered(numbers: np.ndarray, seed: int) -> np.ndarray:
+    """The draws with these numbers in the one stream of `seed`."""
+    return uniform((numbers.astype(np.uint64) + np.uint64(seed << 32)) * _GOLDEN, 1)[..., 0]
+
+
 def _mix(x: np.ndarray) -> np.ndarray:
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)

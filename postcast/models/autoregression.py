@@ -23,6 +23,7 @@ from postcast.training.amounts import (
     on_linear_scale,
     without_artefacts,
 )
+from postcast.training.annual_cycle import cycle_columns
 from postcast.training.as_of import known_count, observed_series
 from postcast.training.least_squares import least_squares
 from postcast.training.likelihood import censored_regression
@@ -31,7 +32,6 @@ Order = Annotated[int, Field(ge=0, le=100)]
 _MEMORY = 400  # steps of observations that the filter reads before an issue time
 _CALIBRATION_STEPS = 20_000
 _MOST_VALUES = 10**9
-_YEAR = np.timedelta64(31_556_952, "s")
 
 
 class AutoregressionSettings(Settings):
@@ -145,9 +145,7 @@ class Autoregression(Model):
         return arma.Arma(ar, ma, mean, variance), order, converged
 
     def _harmonics(self, times: np.ndarray) -> np.ndarray:
-        years = (times - np.datetime64("2001-01-01")) / _YEAR
-        angle = 2 * np.pi * years[:, None] * np.arange(1, self.settings.harmonics + 1)
-        return np.hstack([np.cos(angle), np.sin(angle)])
+        return cycle_columns(times, self.settings.harmonics)
 
     @property
     def _step(self) -> np.timedelta64:

@@ -20,6 +20,7 @@ from postcast.models.networks.series import (
     usable_stations,
 )
 from postcast.options import Options
+from postcast.training.annual_cycle import cycle_columns
 from postcast.training.censored_gaussian import Latent, latent_of_gaps
 from postcast.training.gappy_gaussian import condition, fit_normal
 from postcast.training.graphs.structure import GraphOptions, learn_gaussian
@@ -113,10 +114,8 @@ def _estimate(series: xr.DataArray, options: FillOptions) -> tuple[str, dict[str
 
 def _harmonics(times: np.ndarray, seasonal: bool) -> np.ndarray:
     """Two yearly harmonics, which join the stations as variables that are always observed."""
-    years = (times - times[0]) / np.timedelta64(1, "D") / 365.25
-    orders = (1, 2) if seasonal and years[-1] >= 0.99 and len(times) >= 60 else ()
-    angles = 2 * np.pi * np.outer(years, orders)
-    return np.hstack([np.cos(angles), np.sin(angles)])
+    whole_year = times[-1] - times[0] >= np.timedelta64(362, "D") and len(times) >= 60
+    return cycle_columns(times, 2 if seasonal and whole_year else 0)
 
 
 def _structure(

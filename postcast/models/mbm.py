@@ -15,6 +15,7 @@ from postcast.distributions.forecast import Forecast, Status
 from postcast.errors import PostcastError
 from postcast.models import regressors
 from postcast.models.base import Model, Settings
+from postcast.models.pooled_fallback import fallback_notes, in_force
 from postcast.models.site_table import site_table
 from postcast.training.member_crps import departures, fit_members
 
@@ -137,16 +138,8 @@ class MBM(Model):
 
     def _in_force(self, leads: np.ndarray, stations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Coefficients and a status on (lead, station), with the fallback applied."""
-        if not np.isin(leads, self.parameters["lead"].values).any():
-            raise PostcastError("mbm was fitted for none of these leads; fit it to them")
-        fills = {"converged": False, "network_converged": False}
-        state = self.parameters.reindex(lead=leads, station=stations, fill_value=fills)
-        own = state["coefficients"].notnull().all("coefficient")
-        values = state["coefficients"].where(own, state["network_coefficients"]).values
-        status = np.where(own | self.settings.pooled, Status.OK, Status.POOLED)
-        converged = state["converged"].where(own, state["network_converged"])
-        status = np.where(converged, status, Status.NOT_CONVERGED)
-        return values, np.where(np.isnan(values[..., 0]), Status.NO_FIT, status)
+        state = in_force(self.parameters, leads, stations, self.settings.pooled)
+        return state["coefficients"].values, state["status"].values
 
     def _trained(self) -> tuple[np.ndarray, np.ndarray]:
         return self._in_force(*(self.parameters[dim].values for dim in _SITE))
@@ -178,17 +171,7 @@ class MBM(Model):
         return site_table(table, self.training.sites)
 
     def notes(self) -> list[str]:
-        status, least = self._trained()[1], self.settings.min_cases
-        reasons = {
-            Status.POOLED: f"have under {least} training cases and use the fit over all sites",
-            Status.NOT_CONVERGED: "did not converge",
-            Status.NO_FIT: f"have no fit: all sites together have under {least} training cases",
-        }
-        notes = [
-            f"{(status == flag).sum():,} of {status.size:,} pairs of site and lead {reason}."
-            for flag, reason in reasons.items()
-            if flag in status
-        ]
+        notes = fallback_notes(self._trained()[1], self.settings.min_cases)
         if self.parameters.attrs["from_moments"]:
             notes.append(f"The data hold no members; {_QUANTILES} normal quantiles stand for them.")
         return notes

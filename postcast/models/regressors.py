@@ -16,7 +16,7 @@ from postcast.datasets.cases.layout import (
     predictor_names,
 )
 from postcast.errors import PostcastError
-from postcast.training.as_of import known_count, latest_known, observed_series
+from postcast.training.as_of import latest_observed, observed_series
 
 MEAN, SD, LATEST = "forecast_mean", "forecast_sd", "latest_observation"
 BIAS, TRANSIENT = CONSTANTS = ("bias", "transient")  #: regressors that are always one
@@ -108,14 +108,8 @@ def gather(
 def latest_observation(cases: xr.Dataset, past: xr.Dataset, delay: timedelta) -> np.ndarray:
     """The newest observation known at each issue time, or NaN if it is stale."""
     valid, series = observed_series(past[["observation"]].sel(station=cases["station"].values))
-    rows = np.where(np.isfinite(series), np.arange(len(valid))[:, None], 0)
-    newest = np.maximum.accumulate(rows, axis=0)
     issue, lead = cases["time"].values[:, None], cases["lead"].values
-    known = latest_known(issue, lead, delay)
-    count = known_count(valid, issue, lead, delay)
-    row, oldest = newest[count - 1], known - STALE
-    usable = (count > 0)[..., None] & (valid[row] >= oldest[..., None])
-    return np.where(usable, series[row, np.arange(series.shape[1])], np.nan)
+    return latest_observed(series, valid, issue, lead, delay, STALE)
 
 
 def look_back(past: xr.Dataset, delay: timedelta) -> np.timedelta64:

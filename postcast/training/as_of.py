@@ -33,13 +33,25 @@ def known_count(
 
 
 def latest_observed(
-    values: np.ndarray, valid: np.ndarray, issue: np.ndarray, lead: np.timedelta64, delay: timedelta
+    values: np.ndarray,
+    valid: np.ndarray,
+    issue: np.ndarray,
+    lead: Any,
+    delay: timedelta,
+    stale: np.timedelta64 | None = None,
 ) -> np.ndarray:
-    """For each issue time and site, the newest of `values` (valid, site) that is known, or NaN."""
+    """For each issue time and site, the newest of `values` (valid, site) that is known, or NaN.
+
+    `issue` and `lead` broadcast. A value older than `stale` is not used.
+    """
     rows = np.where(np.isfinite(values), np.arange(1, len(values) + 1)[:, None], 0)
     newest = np.maximum.accumulate(np.pad(rows, ((1, 0), (0, 0))), axis=0)
+    newest = newest[known_count(valid, issue, lead, delay)]
+    if stale is not None:
+        too_old = np.searchsorted(valid, latest_known(issue, lead, delay) - stale)
+        newest = np.where(newest > too_old[..., None], newest, 0)
     padded = np.pad(values, ((1, 0), (0, 0)), constant_values=np.nan)
-    return np.take_along_axis(padded, newest[known_count(valid, issue, lead, delay)], axis=0)
+    return padded[newest, np.arange(values.shape[1])]
 
 
 def observed_series(data: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:

@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 
 from postcast.applications.flight.atmosphere import speed_of_sound, standard_temperature
-from postcast.applications.flight.grid import place
+from postcast.applications.flight.positions import place
 from postcast.applications.flight.quadrature import Nodes
 from postcast.applications.flight.route import Route
 from postcast.errors import PostcastError

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from postcast.applications.flight.atmosphere import CEILING, speed_of_sound, standard_temperature
+from postcast.datasets.cases.sphere import EARTH_KM
 from postcast.errors import PostcastError, suggest
 
-EARTH_RADIUS = 6_371_000.0
+EARTH_RADIUS = 1000 * EARTH_KM
 PATHS = ("rhumb", "great-circle")
 _TINY = 1e-7  # radians: under a metre
 

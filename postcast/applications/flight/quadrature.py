@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from postcast.applications.flight.grid import Axis, meridian, place
 from postcast.applications.flight.legs import Leg
+from postcast.applications.flight.positions import meridian, place
 from postcast.applications.flight.route import Route
+from postcast.datasets.gridded.grid_lines import Axis
 from postcast.errors import PostcastError, PostcastWarning
 
 _SAMPLE = 2000.0  # metres between the points that find grid lines

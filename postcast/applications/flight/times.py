@@ -7,11 +7,11 @@ import pandas as pd
 import torch
 import xarray as xr
 
-from postcast.applications.flight.grid import Axis
 from postcast.applications.flight.integral import FlightTime
 from postcast.applications.flight.quadrature import lay_nodes
 from postcast.applications.flight.route import Route
 from postcast.applications.flight.winds import as_winds, heights, in_si_units
+from postcast.datasets.gridded.grid_lines import Axis
 from postcast.datasets.tables.times import parse_time
 from postcast.errors import PostcastError
 from postcast.options import parse_duration

@@ -7,10 +7,10 @@ import pandas as pd
 import xarray as xr
 
 from postcast.applications.flight.atmosphere import pressure_altitude
-from postcast.applications.flight.grid import Axis
 from postcast.applications.flight.route import Route
 from postcast.datasets.cases.units import conversion, convert
 from postcast.datasets.gridded.files import open_gridded
+from postcast.datasets.gridded.grid_lines import Axis
 from postcast.datasets.tables.times import parse_time
 from postcast.errors import PostcastError, blaming, suggest
 from postcast.options import format_duration, parse_duration

@@ -5,8 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from postcast.datasets.config.yaml_files import load_yaml
-from postcast.errors import PostcastError
+from postcast.datasets.config.yaml_files import load_keys
 from postcast.files import PathLike
 from postcast.options import Options
 
@@ -132,7 +131,5 @@ class Profile(Options):
 
 
 def load_profile(path: PathLike) -> Profile:
-    values = load_yaml(path)
-    if not isinstance(values, dict):
-        raise PostcastError(f"{path}: a profile is a list of keys, such as `speed: {{within: 5}}`")
-    return Profile.parse(values, str(path))
+    keys, _ = load_keys(path, "profile, which is a list of keys, such as `speed: {within: 5}`")
+    return Profile.parse(keys, str(path))

@@ -1,7 +1,6 @@
 """The file that `postcast waves` runs."""
 
 from datetime import datetime
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -12,7 +11,7 @@ from postcast.applications.waves.regional.spatial import SpatialSettings
 from postcast.datasets.config.experiment import Experiment
 from postcast.datasets.config.sources import resolve_paths
 from postcast.datasets.config.table_format import Text
-from postcast.datasets.config.yaml_files import load_yaml
+from postcast.datasets.config.yaml_files import load_keys
 from postcast.errors import PostcastError
 from postcast.files import PathLike
 from postcast.options import Options
@@ -56,12 +55,12 @@ class WaveConfig(Options):
 
 def load_wave_config(path: PathLike) -> WaveConfig:
     """Read and check the file. Its paths are relative to its own folder."""
-    keys = load_yaml(path)
-    if not isinstance(keys, dict) or {"forecasts", "fields", "models"} & set(keys):
-        raise PostcastError(
-            f"{path}: this is no wave calibration, which has `hindcast:` and `instruments:`; "
-            "run an experiment file with `postcast compare`"
-        )
+    keys, folder = load_keys(
+        path,
+        "wave calibration, which has `hindcast:` and `instruments:`; "
+        "run an experiment file with `postcast compare`",
+        refuses=["forecasts", "fields", "models"],
+    )
     if isinstance(keys.get("instruments"), list):
         raise PostcastError(f"{path}: instruments: give each a name, as in `buoy: {{path: a.csv}}`")
     keys = {key: value for key, value in keys.items() if value is not None or key == "twin"}
@@ -70,7 +69,7 @@ def load_wave_config(path: PathLike) -> WaveConfig:
     )
 
     def located(source: Any) -> Any:
-        paths = resolve_paths(source.path, Path(path).absolute().parent)
+        paths = resolve_paths(source.path, folder)
         return source.model_copy(update={"path": paths})
 
     instruments = {name: located(source) for name, source in config.instruments.items()}

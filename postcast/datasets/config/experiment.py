@@ -18,8 +18,7 @@ from postcast.datasets.config.sources import (
     resolve_paths,
 )
 from postcast.datasets.config.table_format import Numbers, Text, Texts
-from postcast.datasets.config.yaml_files import load_yaml
-from postcast.errors import PostcastError
+from postcast.datasets.config.yaml_files import load_keys
 from postcast.files import PathLike
 from postcast.options import Duration, Options
 
@@ -149,10 +148,9 @@ class Experiment(Options):
 
 def load_experiment(path: PathLike) -> Experiment:
     """Read and check an experiment file. Its paths are relative to its own folder."""
-    keys = load_yaml(path)
-    if not isinstance(keys, dict):
-        raise PostcastError(
-            f"{path}: this is no experiment file, which has keys such as `forecasts:`; "
-            "`postcast inspect FILE` writes one for a data file"
-        )
-    return Experiment.parse(keys, str(path)).located(Path(path).absolute().parent)
+    keys, folder = load_keys(
+        path,
+        "experiment file, which has keys such as `forecasts:`; "
+        "`postcast inspect FILE` writes one for a data file",
+    )
+    return Experiment.parse(keys, str(path)).located(folder)

@@ -3,6 +3,8 @@
 import os
 import re
 import unicodedata
+from collections.abc import Collection
+from pathlib import Path
 from typing import Any
 
 import yaml
@@ -58,6 +60,20 @@ def _problem(message: str, mark: Any) -> _Problem:
 def load_yaml(path: PathLike) -> Any:
     """The one document in a YAML or JSON file. `${VAR}` and `${VAR:-default}` expand in values."""
     return parse_yaml(as_utf8(read_bytes(path, MAX_BYTES), str(path)).decode(), path)
+
+
+def load_keys(
+    path: PathLike, kind: str, needs: Collection[str] = (), refuses: Collection[str] = ()
+) -> tuple[dict[str, Any], Path]:
+    """The keys of a config file, and the folder from which its paths count.
+
+    `kind` ends the error "this is no ...", for a file that lacks a key it `needs` or has one of
+    another kind of file, which it `refuses`.
+    """
+    keys = load_yaml(path)
+    if not isinstance(keys, dict) or set(needs) - keys.keys() or set(refuses) & keys.keys():
+        raise PostcastError(f"{path}: this is no {kind}")
+    return keys, Path(path).absolute().parent
 
 
 def parse_yaml(text: str, path: PathLike) -> Any:

@@ -6,6 +6,8 @@ import numpy as np
 import xarray as xr
 
 from postcast.datasets.cases.layout import site_dims
+from postcast.datasets.cases.sphere import on_sphere
+from postcast.datasets.gridded.grid_lines import Axis
 from postcast.datasets.notes import count, note
 from postcast.errors import PostcastError
 
@@ -60,25 +62,10 @@ def _report(outside: np.ndarray, file: str, extent: str) -> None:
 
 def bracket(lines: np.ndarray, points: xr.Variable, circular: bool, reach: float = 0.5) -> Bracket:
     """Locate `points`. One up to `reach` grid steps outside takes the edge's line."""
-    lines, at = lines.astype(float), points.values.astype(float)
-    if circular:  # cut the circle in the middle of the grid's widest gap
-        ring = np.sort(lines % 360)
-        gaps = np.diff(ring, append=ring[0] + 360)
-        cut = ring[gaps.argmax()] + gaps.max() / 2
-        lines, at = (lines - cut) % 360, (at - cut) % 360
-    nodes, order = np.unique(lines, return_index=True)
-    step = np.diff(nodes).max(initial=0)
-    if circular and nodes[0] + 360 - nodes[-1] <= step + _SAME:
-        nodes, order = (
-            np.r_[nodes[-1] - 360, nodes, nodes[0] + 360],
-            order[[-1, *range(len(order)), 0]],
-        )
-    inside = np.maximum(nodes[0] - at, at - nodes[-1]) <= reach * step + _SAME
-    position = np.interp(np.where(inside, at, nodes[0]), nodes, np.arange(len(nodes)))
-    on_line = np.abs(position - np.rint(position)) * step < _SAME
-    position = np.where(on_line, np.rint(position), position)
-    below, above = np.floor(position).astype(int), np.ceil(position).astype(int)
-    parts = (order[below], order[above], np.where(inside, position - below, np.nan))
+    axis, at = (Axis.of_longitudes if circular else Axis.of)(lines), points.values.astype(float)
+    inside = axis.covers(at, reach * axis.step + _SAME)
+    around, weights = axis.bracket(np.where(inside, at, 0), _SAME / (axis.step or 1))
+    parts = (around[..., 0], around[..., 1], np.where(inside, weights[..., 1], np.nan))
     return Bracket(*(xr.Variable(points.dims, part) for part in parts))
 
 
@@ -113,13 +100,10 @@ def _nearest_point(data: xr.Dataset, sites: xr.Dataset, file: str) -> xr.Dataset
     """From the points of a projected or reduced grid, the nearest one within a grid length."""
     from scipy.spatial import KDTree
 
-    def on_sphere(lat: xr.DataArray, lon: xr.DataArray) -> np.ndarray:
-        phi, lam = (np.radians(angle.values.astype(float)) for angle in xr.broadcast(lat, lon))
-        return np.stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)], -1)
-
-    points = np.nan_to_num(on_sphere(data["lat"], data["lon"]), nan=9)
+    points = np.nan_to_num(on_sphere(data["lat"].values, data["lon"].values), nan=9)
     tree = KDTree(points)
-    distance, at = tree.query(np.nan_to_num(on_sphere(sites["lat"], sites["lon"]), nan=-9))
+    lat, lon = xr.broadcast(sites["lat"], sites["lon"])
+    distance, at = tree.query(np.nan_to_num(on_sphere(lat.values, lon.values), nan=-9))
     outside = distance > tree.query(points[at], k=min(5, len(points)))[0][..., -1]
     _report(outside, file, f"lat {_extent(data['lat'])} and lon {_extent(data['lon'])}")
     dims, labels = site_dims(sites), [c for c in data.coords if "station" in data[c].dims]

@@ -1,6 +1,7 @@
 """Observations in a file of their own, as series by valid time."""
 
 from collections.abc import Sequence
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -23,22 +24,26 @@ from postcast.errors import PostcastError, suggest
 def read_station_series(path: Any, variable: str | None = None, **keys: Any) -> xr.DataArray:
     """One variable on (time, station) from any format, with the keys of `observations:`."""
     given = {"path": path, **({"value": variable} if variable else {}), **keys}
-    series = read_observations(ObservationSource.parse(given, "observations"))
+    series = read_observations(ObservationSource.parse(given, "observations"), may_be_wide=True)
     return series.load().rename(variable or "observation")
 
 
 def read_observations(
-    source: ObservationSource, chunks: Any = None, like: ForecastSource | None = None
+    source: ObservationSource,
+    chunks: Any = None,
+    like: ForecastSource | None = None,
+    may_be_wide: bool = False,
 ) -> xr.DataArray:
     """The observations on (time, station) or (time, lat, lon), where `time` is the valid time.
 
     A table's time and station columns default to those of `like`, then to the usual names.
+    With `may_be_wide`, a table that looks so is read with a column for each station.
     """
     files = [_value_file(path, source) for path in find_files(source.path)]
     if gridded_format(files[0]):
         series = gridded_series(open_gridded(files, chunks=chunks), source, str(files[0]))
     else:
-        series = _table_series(files, source, like)
+        series = _table_series(files, source, like, may_be_wide)
     if source.units:
         series = series.assign_attrs(units=source.units)
     return series.rename("observation").transpose("time", *site_dims(series))
@@ -81,7 +86,7 @@ def _value_file(path: Path, source: ObservationSource) -> Path:
 
 
 def _table_series(
-    files: Sequence[Path], source: ObservationSource, like: ForecastSource | None
+    files: Sequence[Path], source: ObservationSource, like: ForecastSource | None, may_be_wide: bool
 ) -> xr.DataArray:
     tables, decoded = zip(*(_table(file, source) for file in files), strict=True)
     if any(decoded):
@@ -102,6 +107,12 @@ def _table_series(
     time = axis(rows.times(when))
     if source.format in ("wide", "value") or (source.format is None and is_value_table(table)):
         return _wide(rows, Pivot(rows, {"time": time}), when, files[0])
+    if may_be_wide and not (source.format or source.station) and _looks_wide(table, when, source):
+        series = _wide(rows, Pivot(rows, {"time": time}), when, files[0])
+        names = ", ".join(series["station"].values[:3])
+        said = f"each column was read as a station ({names}, ...); the key format=wide confirms it"
+        note(rows.name, f"{said}, and a column's name as the variable reads that one", warn=True)
+        return series
     hints = [like.station] if like and like.station else []
     sites = site_axes(rows, [time], hints)
     if "station" in sites:  # in the file's order, on which a search such as K2 depends
@@ -110,6 +121,11 @@ def _table_series(
         sites["station"] = renumbered, labels[order.astype(int)]
     pivot = Pivot(rows, {"time": time, **sites})
     column = source.name or _only_value(table, [*when, *hints, source.station or ""])
+    if column not in table and not (source.station or table.usual(*usual_names.STATION)):
+        raise PostcastError(
+            f"{table.name}: no column {column!r}; {suggest(column, table.columns)} "
+            "(if each column is a station, set `format: wide`)"
+        )
     attrs = {"units": units} if (units := rows.units(column)) else {}
     values = pivot.spread([column])
     return xr.DataArray(values, {**pivot.coords, **pivot.site_coords()}, attrs=attrs)
@@ -132,6 +148,16 @@ def is_value_table(table: Table) -> bool:
     return table.columns[0].upper() in ("YYYYMMDD", "YYYYMMDDHH") and (
         not table.usual(*usual_names.STATION, *usual_names.OBSERVATION)
     )
+
+
+def _looks_wide(table: Table, when: Sequence[str], source: ObservationSource) -> bool:
+    """No column names the station or a quantity, and none resembles the variable asked for."""
+    times = {table.find(column) for column in when}
+    columns = [column for column in table.columns if column not in times]
+    labels = (*usual_names.STATION, *usual_names.LAT, *usual_names.LON, *usual_names.OBSERVATION)
+    if len(columns) < 2 or table.usual(*labels) or any(map(usual_names.QUANTITY.match, columns)):
+        return False
+    return not get_close_matches((source.name or "").lower(), [c.lower() for c in table.columns])
 
 
 def _wide(rows: Rows, pivot: Pivot, when: Sequence[str], file: Path) -> xr.DataArray:

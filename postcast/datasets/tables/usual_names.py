@@ -1,5 +1,7 @@
 """The column names in common use, likeliest first. Case and punctuation do not count."""
 
+import re
+
 VALID_TIME = (
     *("valid_time", "valid_date", "valid", "vdate", "verification_time", "target_time"),
     *("valid_datetime", "obs_time"),
@@ -39,3 +41,10 @@ OBSERVATION = (
     "actual",
 )
 FORECAST = ("forecast", "fcst", "fc", "prediction", "predicted", "model", "value")
+
+#: The start of a column's name that shows it to hold a quantity, and not a station.
+QUANTITY = re.compile(
+    r"(?:pr|prcp|prec(?:ip\w*)?|rain(?:fall)?|rr|tp|snow|t(?:as)?_?(?:max|min|mean|avg)|t[xng]|tas"
+    r"|t2m|temp(?:erature)?|wind|rh|humidity|pressure|slp|value|obs\w*)(?![^\W\d_])",
+    re.IGNORECASE,
+)

@@ -8,12 +8,12 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from postcast.datasets.cases.sphere import kilometres
 from postcast.evaluation.page import COLOURS, Picture, Section, figure, style, write_page
 from postcast.files import PathLike
 from postcast.models.generators.generator import WeatherGenerator
 from postcast.models.networks.series import positions_of, station_names
 from postcast.training.discretise import discretise
-from postcast.training.graphs.candidates import kilometres
 from postcast.training.information import pairwise_correlation
 
 _SPELLS = ("dry", "wet")

@@ -16,8 +16,9 @@ from postcast.models import regressors
 from postcast.models.base import Model, Portable
 from postcast.models.drn.network import DistributionNetwork
 from postcast.models.emos.family import parameters
-from postcast.models.emos.inputs import YEAR, days_since_2000
 from postcast.models.family_settings import FamilySettings
+from postcast.training import annual_cycle
+from postcast.training.annual_cycle import YEAR, days_since_2000
 from postcast.training.as_of import last_part
 from postcast.training.minibatch import load_weights, seeded, train, weights_of
 from postcast.training.windows import LATE
@@ -101,7 +102,9 @@ class DRN(Model):
         stored = stored.assign_coords(station=data["station"].values[seen])
         stored.attrs = {"unit": raw.unit, "harmonics": harmonics, "unseen": int((~seen).sum())}
         time, lead, station = np.nonzero(usable)
-        features = np.concatenate([design[:, usable], _seasons(data, harmonics)[:, time, lead]]).T
+        features = np.concatenate(
+            [design[:, usable], annual_cycle.seasons(data, harmonics)[:, time, lead]]
+        ).T
         numbers = (features, raw.mean[usable] / raw.unit, raw.observation[usable] / raw.unit)
         cases = [
             torch.as_tensor(values, device=settings.device)
@@ -187,7 +190,7 @@ class DRN(Model):
             row = names.index(regressors.LATEST)
             average = stored["centre"].values[row, lead, None]
             features[row] = np.where(np.isnan(features[row]), average, features[row])
-        seasons = _seasons(data, stored.attrs["harmonics"])[..., None]
+        seasons = annual_cycle.seasons(data, stored.attrs["harmonics"])[..., None]
         features = np.concatenate([features, np.broadcast_to(seasons, (len(seasons), *shape))])
         return {
             "features": torch.tensor(features.reshape(len(features), -1).T),
@@ -257,10 +260,3 @@ class DRN(Model):
         if empty := stored.attrs["unseen"]:
             notes.append(f"{empty:,} sites have no training case and are forecast as unknown ones.")
         return notes
-
-
-def _seasons(data: xr.Dataset, harmonics: int) -> np.ndarray:
-    """(2·harmonics, time, lead) sines and cosines of the valid time's place in the year."""
-    angle = 2 * np.pi / YEAR * days_since_2000(data)
-    waves = [f(n * angle) for n in range(1, harmonics + 1) for f in (np.sin, np.cos)]
-    return np.reshape(waves, (len(waves), *angle.shape))

@@ -5,7 +5,6 @@ from fnmatch import fnmatchcase
 from typing import Self
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from postcast.datasets.cases.layout import case_array, moments, predictor
@@ -14,10 +13,10 @@ from postcast.models.emos.family import FAMILIES
 from postcast.models.emos.module import Equations
 from postcast.models.emos.settings import EMOSSettings
 from postcast.models.regressors import LATEST, latest_observation, resolve
+from postcast.training import annual_cycle
 from postcast.training.as_of import known_count
 
 STATION_BIAS = "station_bias"
-YEAR = 365.2425
 
 
 @dataclass(frozen=True)
@@ -88,7 +87,8 @@ class Design:
         mean, spread = (case_array(part, data) for part in _moments(data, settings))
         if self.spread_floor:
             spread = np.maximum(spread, self.spread_floor)
-        seasons = [np.broadcast_to(h[..., None], mean.shape) for h in self._harmonics(data)]
+        cycle = annual_cycle.seasons(data, settings.harmonics)
+        seasons = [np.broadcast_to(wave[..., None], mean.shape) for wave in cycle]
         extra, for_spread = (
             [case_array(predictor(data, name), data) for name in names]
             for names in (self.predictors, settings.spread_predictors)
@@ -118,14 +118,6 @@ class Design:
             means.append(np.where(np.isnan(own), mean, own))
         return means
 
-    def _harmonics(self, data: xr.Dataset) -> list[np.ndarray]:
-        if not self.settings.harmonics:
-            return []
-        angle = 2 * np.pi / YEAR * days_since_2000(data)
-        return [
-            f(n * angle) for n in range(1, self.settings.harmonics + 1) for f in (np.sin, np.cos)
-        ]
-
     def _recent_errors(self, data: xr.Dataset, mean: np.ndarray) -> list[np.ndarray]:
         """Means of the latest known errors at the same site and lead; zero before the first."""
         errors, times = self.observations(data) - mean, data["time"].values
@@ -142,12 +134,6 @@ class Design:
                 total = np.take_along_axis(sums, stop, 0) - np.take_along_axis(sums, start, 0)
                 result[j, :, i] = total / np.maximum(stop - start, 1)
         return list(result)
-
-
-def days_since_2000(data: xr.Dataset) -> np.ndarray:
-    """The valid times, on (time, lead)."""
-    valid = data["time"].values[:, None] + data["lead"].values
-    return (valid - np.datetime64("2000-01-01")) / pd.Timedelta(days=1).to_timedelta64()
 
 
 def _moments(data: xr.Dataset, settings: EMOSSettings) -> tuple[xr.DataArray, xr.DataArray]:

@@ -10,7 +10,6 @@ import xarray as xr
 from postcast.datasets.cases.layout import CASE, CORE, on_cases, valid_time
 from postcast.datasets.cases.sites import as_sites
 from postcast.distributions.forecast import Forecast, Status
-from postcast.errors import PostcastError
 from postcast.models.base import Model, Portable
 from postcast.models.emos.fits import CHUNK, Fits, usable_cases
 from postcast.models.emos.grouping import fit_groups, fit_sites, fit_windows, for_each_site
@@ -20,6 +19,7 @@ from postcast.models.emos.portable import portable
 from postcast.models.emos.settings import EMOSSettings
 from postcast.models.emos.site_clusters import cluster_stations
 from postcast.models.history import merge_history
+from postcast.models.pooled_fallback import fallback_notes, in_force
 from postcast.models.regressors import LATEST, look_back
 from postcast.training.windows import still_needed
 
@@ -114,21 +114,7 @@ class EMOS(Model):
 
     def _in_force(self, leads: np.ndarray, stations: np.ndarray) -> xr.Dataset:
         """The coefficients of the training period at these labels, with the fallback applied."""
-        stored = self.parameters
-        if not np.isin(leads, stored["lead"].values).any():
-            hours = ", ".join(f"{h:g}" for h in stored["lead"].values / np.timedelta64(1, "h"))
-            raise PostcastError(f"the model was fitted for leads of {hours} h; give one of those")
-        fills = {"converged": False, "network_converged": False, "cases": 0, "network_cases": 0}
-        fills |= {"cluster": 0 if self.settings.pooled else -1, "bias": 0, "network_bias": 0}
-        state = stored.reindex(lead=leads, station=stations, fill_value=fills, copy=False)
-        own = np.isfinite(state["coefficients"].values[..., 0])
-        for name in ("coefficients", "converged", "bias"):
-            if name in state and not own.all():
-                state[name] = state[name].where(xr.Variable(_FIT, own), state[f"network_{name}"])
-        status = np.where(own | self.settings.pooled, Status.OK, Status.POOLED)
-        status = np.where(state["converged"], status, Status.NOT_CONVERGED)
-        status = np.where(np.isnan(state["coefficients"].values[..., 0]), Status.NO_FIT, status)
-        return state.assign(status=(_FIT, status.astype(np.int8)))
+        return in_force(self.parameters, leads, stations, self.settings.pooled)
 
     def _predict(self, data: xr.Dataset, past: xr.Dataset | None) -> Forecast:
         design, shape = self._design(), tuple(data.sizes[dim] for dim in CASE)
@@ -238,14 +224,4 @@ class EMOS(Model):
     def notes(self) -> list[str]:
         stored = self.parameters
         status = self._in_force(stored["lead"].values, stored["station"].values)["status"].values
-        least = self._design().min_cases
-        reasons = {
-            Status.POOLED: f"have under {least} training cases and use the fit over all sites",
-            Status.NOT_CONVERGED: f"did not converge in {self.settings.iterations} iterations",
-            Status.NO_FIT: f"have no fit: all sites together have under {least} training cases",
-        }
-        return [
-            f"{count:,} of {status.size:,} pairs of site and lead {reason}."
-            for flag, reason in reasons.items()
-            if (count := int((status == flag).sum()))
-        ]
+        return fallback_notes(status, self._design().min_cases, self.settings.iterations)

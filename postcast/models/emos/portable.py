@@ -9,7 +9,8 @@ from torch import Tensor, nn
 
 from postcast.datasets.cases.layout import CASE, FORECASTS, case_array, moments, predictor
 from postcast.models.base import Portable
-from postcast.models.emos.inputs import YEAR, Design, days_since_2000
+from postcast.models.emos.inputs import Design
+from postcast.training.annual_cycle import YEAR, days_since_2000
 
 
 class _FromMembers(nn.Module):

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from postcast.datasets.config.experiment import Experiment, load_experiment
 from postcast.datasets.config.sources import Paths, resolve_paths
 from postcast.datasets.config.table_format import Numbers, Text
-from postcast.datasets.config.yaml_files import load_yaml
+from postcast.datasets.config.yaml_files import load_keys
 from postcast.errors import PostcastError, blaming, suggest
 from postcast.files import PathLike
 from postcast.options import Options
@@ -64,9 +64,7 @@ class Cycle:
 
 def load_cycle(path: PathLike) -> Cycle:
     """Read a cycle file. An experiment file stands for one with a domain for each model."""
-    keys, folder = load_yaml(path), Path(path).absolute().parent
-    if not isinstance(keys, dict):
-        raise PostcastError(f"{path}: this is no cycle file, which has the key `domains:`")
+    keys, folder = load_keys(path, "cycle file, which has the key `domains:`")
     if "domains" not in keys and keys.keys() & set(Experiment.model_fields) - {"title"}:
         experiment = load_experiment(path)
         if not experiment.models:

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from postcast.datasets.cases.sphere import kilometres
 from postcast.training.information import pairwise_information
 
 #: The likeness of a slice of the nodes to every node. Higher is nearer.
 Likeness = Callable[[slice], np.ndarray]
 _BLOCK = 256
-_EARTH_RADIUS_KM = 6371.0
 
 
 def nearest(likeness: Likeness, allowed: np.ndarray, count: int) -> list[np.ndarray]:
@@ -55,12 +55,3 @@ def by_information(codes: np.ndarray) -> Likeness:
 
 def by_distance(lat: np.ndarray, lon: np.ndarray) -> Likeness:
     return lambda rows: -kilometres(lat[rows, None], lon[rows, None], lat, lon)
-
-
-def kilometres(
-    lat: np.ndarray, lon: np.ndarray, other_lat: np.ndarray, other_lon: np.ndarray
-) -> np.ndarray:
-    """Great-circle distances between positions in degrees. Arguments broadcast."""
-    a, b, across = np.radians(lat), np.radians(other_lat), np.radians(lon - other_lon)
-    haversine = np.sin((a - b) / 2) ** 2 + np.cos(a) * np.cos(b) * np.sin(across / 2) ** 2
-    return 2 * _EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))

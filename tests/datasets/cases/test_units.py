@@ -1,7 +1,7 @@
 import pytest
 import xarray as xr
 
-from postcast.datasets.cases.units import convert, convert_dataset
+from postcast.datasets.cases.units import conversion, convert, convert_dataset
 from postcast.errors import PostcastError
 
 
@@ -40,3 +40,8 @@ def test_a_spread_converts_without_the_offset():
     data = xr.Dataset({"forecast_mean": ((), 50.0, {"units": "degF"}), "forecast_sd": 9.0})
     converted = convert_dataset(data, "degC")
     assert [converted[name].item() for name in data] == pytest.approx([10, 5])
+
+
+def test_a_statute_mile_an_hour_is_slower_than_a_knot():
+    assert conversion("mph", "km/h")[0] == pytest.approx(1.609344)
+    assert conversion("kt", "km/h")[0] == pytest.approx(1.852)

@@ -9,10 +9,11 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
-from postcast.applications.flight.grid import Axis, meridian
 from postcast.applications.flight.outlook import Outlook, clock_time
+from postcast.applications.flight.positions import meridian
 from postcast.applications.flight.route import Route
 from postcast.applications.flight.winds import around, heights, in_si_units
+from postcast.datasets.gridded.grid_lines import Axis
 from postcast.evaluation.page import COLOURS, figure, style
 
 _NAMED = 16  # waypoints that get a label

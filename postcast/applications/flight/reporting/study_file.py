@@ -1,6 +1,5 @@
 """The file of a flight study: a route, an archive of winds, and the chains to compare."""
 
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import xarray as xr
@@ -11,7 +10,7 @@ from postcast.applications.flight.winds import around, in_si_units, open_winds, 
 from postcast.datasets.cases.layout import valid_time
 from postcast.datasets.config.experiment import Experiment
 from postcast.datasets.config.sources import Paths, resolve_paths
-from postcast.datasets.config.yaml_files import load_yaml
+from postcast.datasets.config.yaml_files import load_keys
 from postcast.datasets.simulated.jet_stream import simulate_winds
 from postcast.datasets.tables.times import parse_time
 from postcast.errors import PostcastError
@@ -68,9 +67,7 @@ class StudyFile(Options):
     @classmethod
     def load(cls, path: PathLike) -> Self:
         """Read and check the file. Its paths are relative to its own folder."""
-        keys, folder = load_yaml(path), Path(path).absolute().parent
-        if not isinstance(keys, dict) or "route" not in keys:
-            raise PostcastError(f"{path}: this is no flight study, which has a `route:` key")
+        keys, folder = load_keys(path, "flight study, which has a `route:` key", needs=["route"])
         study = cls.parse(keys, str(path))
         files = {
             k: resolve_paths(getattr(study.winds, k), folder) for k in ("forecasts", "analyses")

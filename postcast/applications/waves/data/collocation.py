@@ -8,8 +8,8 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from postcast.applications.waves.data.hindcast import Hindcast
+from postcast.datasets.cases.sphere import kilometres, on_sphere
 
-EARTH_KM = 6371.0
 _HIGHEST = 30.0  # m: half as much again as any significant height on record
 
 
@@ -72,18 +72,13 @@ def time_step(hindcast: Hindcast) -> timedelta:
 
 def _nearest_nodes(records: pd.DataFrame, hindcast: Hindcast) -> tuple[np.ndarray, np.ndarray]:
     """For each record the nearest sea node, and the great-circle distance to it."""
-    nodes = _on_sphere(hindcast.coordinate("lat"), hindcast.coordinate("lon"))
-    candidates = np.flatnonzero(hindcast.at_sea & np.isfinite(nodes).all(1))
-    places = _on_sphere(records["lat"].to_numpy(float), records["lon"].to_numpy(float))
+    lat, lon = hindcast.coordinate("lat"), hindcast.coordinate("lon")
+    candidates = np.flatnonzero(hindcast.at_sea & np.isfinite(lat + lon))
+    places = records[["lat", "lon"]].to_numpy(float)
     placed = np.isfinite(places).all(1)
     nearest, km = np.zeros(len(records), int), np.full(len(records), np.inf)
     if len(candidates):
-        chord, found = KDTree(nodes[candidates]).query(places[placed])
-        nearest[placed] = candidates[found]
-        km[placed] = 2 * EARTH_KM * np.arcsin(np.minimum(chord / 2, 1))
+        tree = KDTree(on_sphere(lat[candidates], lon[candidates]))
+        nearest[placed] = found = candidates[tree.query(on_sphere(*places[placed].T))[1]]
+        km[placed] = kilometres(lat[found], lon[found], *places[placed].T)
     return nearest, km
-
-
-def _on_sphere(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
-    lat, lon = np.radians(lat), np.radians(lon)
-    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=1)

@@ -14,6 +14,7 @@ from postcast.evaluation.comparing.tallies.summaries import (
     summarise,
 )
 from postcast.evaluation.comparing.tallies.sums import TRUTH, Patch, Sums
+from postcast.inference.draws import numbered
 
 CLIMATE = "/climate"  # no model can have this name
 PIT_BINS = 20
@@ -120,13 +121,9 @@ class _Cases:
         return np.array(full, order="C").reshape(-1, *own) if self.everywhere else full[self.chosen]
 
     def uniform(self, shape: tuple[int, ...], seed: int) -> np.ndarray:
-        """SplitMix64 of each case's place, so that no draw depends on how blocks were cut."""
+        """A draw for each case's place, so that no draw depends on how blocks were cut."""
         ranges = [np.arange(s, s + n) for s, n in zip(self.start, self.chosen.shape, strict=True)]
-        z = self.take(np.ravel_multi_index(np.ix_(*ranges), shape)).astype(np.uint64)
-        z = (z + np.uint64((seed << 32) + 1)) * np.uint64(0x9E3779B97F4A7C15)
-        z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-        z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-        return ((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+        return numbered(self.take(np.ravel_multi_index(np.ix_(*ranges), shape)), seed)
 
     def add(self, sums: Sums, model: str, term: str, values: np.ndarray) -> None:
         values, shape = np.asarray(values, float), self.chosen.shape

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from postcast.distributions.blocks import evaluate
+from postcast.distributions.ensemble import crps_of_errors
 from postcast.evaluation.scores.upper_tail import upper_tail_crps
 
 INTERVALS = (50, 80, 90)
@@ -82,7 +83,7 @@ def _of_members(
     cases, size = members.shape
     crps, mean, variance, pit = np.empty((4, cases))
     probability, tail = np.empty((2, *thresholds.shape))
-    quantiles, odd = np.empty((len(LEVELS), cases)), 2.0 * np.arange(size) + 1
+    quantiles = np.empty((len(LEVELS), cases))
     step = max(1, _VALUES // size)
     for part in (slice(start, start + step) for start in range(0, cases, step)):
         x, seen = members[part].astype(float, copy=False), y[part, None]
@@ -97,13 +98,13 @@ def _of_members(
         bias = np.einsum("ij->i", errors) / count
         mean[part] = y[part] + bias
         variance[part] = np.maximum(np.einsum("ij,ij->i", errors, errors) / count - bias**2, 0)
-        crps[part] = _ordered_crps(errors, count, odd)
+        crps[part] = crps_of_errors(errors, count)
         for i, level in enumerate(thresholds[:, part, None]):
             probability[i, part] = count_true(x > level) / count
             np.subtract(np.maximum(x, level, out=errors), np.maximum(seen, level), out=errors)
             if missing is not None:
                 errors[missing] = 0.0
-            tail[i, part] = _ordered_crps(errors, count, odd)
+            tail[i, part] = crps_of_errors(errors, count)
         # As in `Ensemble.quantile`: midway between two members where the CDF equals the level.
         if missing is None:
             low, high = (x.T[((LEVELS + s) * size).astype(int)] for s in (-1e-12, 1e-12))
@@ -112,10 +113,3 @@ def _of_members(
             low, high = (np.take_along_axis(x.T, r, axis=0) for r in ranks)
         quantiles[:, part] = (low + high) / 2
     return Summary(probability, crps, tail, mean, quantiles, variance, pit, ordered=members)
-
-
-def _ordered_crps(errors: np.ndarray, count: np.ndarray, odd: np.ndarray) -> np.ndarray:
-    """The CRPS from ascending errors, which it overwrites."""
-    ones = np.ones_like(odd)
-    pairs = errors @ odd - count * (errors @ ones)
-    return (np.abs(errors, out=errors) @ ones - pairs / count) / count

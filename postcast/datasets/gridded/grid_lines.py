@@ -1,4 +1,4 @@
-"""Where points lie on a latitude-longitude grid, whatever its order and longitude convention."""
+"""Where points lie between the lines of a grid, whatever its order and longitude convention."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -21,7 +21,7 @@ class Axis:
     @classmethod
     def of(cls, values: np.ndarray) -> Self:
         if not (len(values) and np.isfinite(values).all()):
-            raise PostcastError("a coordinate of the winds is empty or has gaps; mend the file")
+            raise PostcastError("a coordinate of the grid is empty or has gaps; mend the file")
         return cls(*np.unique(np.asarray(values, float), return_index=True))
 
     @classmethod
@@ -40,21 +40,26 @@ class Axis:
         lines = np.roll(lines, -first)
         return cls(lines[0] + (lines - lines[0]) % 360, np.roll(positions, -first), True)
 
+    @property
+    def step(self) -> float:
+        return float(np.diff(self.lines).max(initial=0))
+
     def _wrapped(self, x: np.ndarray) -> np.ndarray:
-        west = self.lines[0] - _SLACK
+        west = (self.lines[0] + self.lines[-1]) / 2 - 180
         return west + (x - west) % 360 if self.circular else x
 
-    def covers(self, x: np.ndarray) -> np.ndarray:
+    def covers(self, x: np.ndarray, margin: float = _SLACK) -> np.ndarray:
         x = self._wrapped(x)
-        return (x >= self.lines[0] - _SLACK) & (x <= self.lines[-1] + _SLACK)
+        return (x >= self.lines[0] - margin) & (x <= self.lines[-1] + margin)
 
-    def bracket(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def bracket(self, x: np.ndarray, snap: float = 1e-9) -> tuple[np.ndarray, np.ndarray]:
         """The positions of the two lines around each `x`, and their linear weights, on (x, 2).
 
-        A point on a line takes that line twice, so that a gap beside it does no harm.
+        A point within `snap` steps of a line takes that line twice, so that a gap beside it does
+        no harm. One outside takes the edge's line.
         """
         index = np.interp(self._wrapped(x), self.lines, np.arange(len(self.lines)))
-        index = np.where(np.abs(index - np.rint(index)) < 1e-9, np.rint(index), index)
+        index = np.where(np.abs(index - np.rint(index)) < snap, np.rint(index), index)
         low, high = np.floor(index).astype(int), np.ceil(index).astype(int)
         share = index - low
         return self.positions[np.stack([low, high], -1)], np.stack([1 - share, share], -1)
@@ -68,13 +73,3 @@ class Axis:
         i = np.flatnonzero(np.diff(cell))
         line = lines[np.minimum(cell[i], cell[i + 1])]
         return fraction[i] + (line - x[i]) / (x[i + 1] - x[i]) * (fraction[i + 1] - fraction[i])
-
-
-def place(lat: float, lon: float) -> str:
-    """Such as `40.4°N 3.7°W`."""
-    return f"{abs(lat):.1f}°{'NS'[int(lat < 0)]} {meridian(lon, '.1f')}"
-
-
-def meridian(lon: float, style: str = "g") -> str:
-    east = (lon + 180) % 360 - 180
-    return f"{abs(east):{style}}°{'' if east in (0, -180) else 'EW'[int(east < 0)]}"
