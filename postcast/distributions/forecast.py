@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from enum import IntEnum
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from postcast.datasets.cases.quantity import Quantity
 from postcast.distributions.blocks import Operation, evaluate
 from postcast.distributions.ensemble import crps_ensemble
 from postcast.distributions.families import parameter_dims
@@ -42,12 +44,16 @@ class Forecast:
     0.2337
     """
 
-    def __init__(self, family: str, parameters: xr.Dataset, units: str | None = None) -> None:
+    def __init__(
+        self, family: str, parameters: xr.Dataset, units: str | Quantity | None = None
+    ) -> None:
+        """`units` may be the whole description of what is forecast."""
         dims = parameter_dims(family)
         self._own = {name: dims[name] for name in dims if name in parameters}
         if not self._own:
             raise PostcastError(f"a {family} forecast needs the parameters {', '.join(dims)}")
-        self.family, self.units = family, units
+        self.family = family
+        self.quantity = units if isinstance(units, Quantity) else Quantity(units=units)
         self.parameters = parameters.transpose(*_ORDER, ..., missing_dims="ignore")
 
     @classmethod
@@ -63,7 +69,7 @@ class Forecast:
                 raise PostcastError(f"{name!r} of {family} needs the dimension {missing[0]!r}")
             if lacking := {d: given.sizes[d] for d in dims[name] if d not in given[name].dims}:
                 given[name] = given[name].variable.set_dims({**given[name].sizes, **lacking})
-        return cls(family, given, next(iter(given.data_vars.values())).attrs.get("units"))
+        return cls(family, given, Quantity.of(next(iter(given.data_vars.values()))))
 
     @classmethod
     def ensemble(cls, members: xr.DataArray, weights: xr.DataArray | None = None) -> Forecast:
@@ -103,6 +109,14 @@ class Forecast:
         return f"<Forecast {self.family} ({', '.join(f'{d}: {n}' for d, n in self.sizes.items())})>"
 
     @property
+    def units(self) -> str | None:
+        return self.quantity.units
+
+    @units.setter
+    def units(self, units: str | None) -> None:
+        self.quantity = replace(self.quantity, units=units)
+
+    @property
     def kind(self) -> str:
         """`parametric`, `ensemble`, `categorical` or `point`."""
         return self.family if self.family in ("ensemble", "categorical", "point") else "parametric"
@@ -137,7 +151,7 @@ class Forecast:
         return self._with(self.parameters.assign(status=status.astype(np.int8)))
 
     def _with(self, parameters: xr.Dataset) -> Forecast:
-        return Forecast(self.family, parameters, self.units)
+        return Forecast(self.family, parameters, self.quantity)
 
     def sel(self, indexers: Any = None, **labels: Any) -> Forecast:
         return self._with(self.parameters.sel(indexers, **labels))
@@ -303,7 +317,7 @@ class Forecast:
 
     def to_dataset(self) -> xr.Dataset:
         """The parameters and the status, with the family as an attribute."""
-        attrs = {"family": self.family, **({"units": self.units} if self.units else {})}
+        attrs = {"family": self.family, **self.quantity.to_attrs()}
         return self.parameters.assign(status=self.status).drop_attrs(deep=False).assign_attrs(attrs)
 
     @classmethod
@@ -313,7 +327,7 @@ class Forecast:
             raise PostcastError("not a postcast forecast: the attribute 'family' is missing")
         family = data.attrs["family"]
         kept = [name for name in (*parameter_dims(family), "status") if name in data]
-        return cls(family, data[kept].drop_attrs(deep=False), data.attrs.get("units"))
+        return cls(family, data[kept].drop_attrs(deep=False), Quantity.from_attrs(data.attrs))
 
     def save(self, path: PathLike) -> None:
         write_netcdf(self.to_dataset(), path)

@@ -22,6 +22,7 @@ import xarray as xr
 from pydantic import Field, field_validator
 
 from postcast.datasets.cases.layout import CORE, FIELD_GRID, conform, site_dims, units_of
+from postcast.datasets.cases.quantity import target
 from postcast.datasets.cases.sites import as_sites, as_stations, labelled_like
 from postcast.datasets.cases.units import convert_dataset
 from postcast.datasets.pairing.rescaling import in_one_unit
@@ -42,6 +43,9 @@ if TYPE_CHECKING:
 
 class Settings(Options):
     """The options of every model."""
+
+    #: For options added since a release: the values under which its stored models were fitted.
+    stored_defaults: ClassVar[dict[str, Any]] = {}
 
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
     device: str = "cpu"
@@ -192,8 +196,8 @@ class Model(ABC):
             result = map_blocks(lambda b: partial(self._only(b)._forecast, times=times), stations)
         else:
             result = self._forecast(stations, times)
-        family, units = result.attrs.pop("family"), self.training.units or units_of(data)
-        return Forecast(family, as_sites(result, data), units)
+        quantity = self.training.quantity.filled_from(target(data))
+        return Forecast(result.attrs.pop("family"), as_sites(result, data), quantity)
 
     def _only(self, stations: xr.Dataset) -> Self:
         """A copy of a `sitewise` model with what these stations need, small enough to send."""

@@ -13,11 +13,11 @@ import pandas as pd
 import xarray as xr
 
 from postcast import __version__
-from postcast.datasets.cases.layout import units_of
+from postcast.datasets.cases.quantity import Quantity, target
 from postcast.datasets.cases.sites import site_labels
 from postcast.errors import PostcastError
 from postcast.files import PathLike, write_netcdf
-from postcast.models.registry import create
+from postcast.models.registry import model_class
 
 if TYPE_CHECKING:
     from postcast.models.base import Model
@@ -33,17 +33,21 @@ class Training:
     start: np.datetime64  #: valid time of the first observation
     end: np.datetime64  #: valid time of the last observation
     sites: xr.Dataset
-    units: str | None
+    quantity: Quantity  #: what the model predicts
     thresholds: tuple[float, ...]
     source: str | None  #: how the files were read, as JSON, to read new ones alike
     has_fields: bool
+
+    @property
+    def units(self) -> str | None:
+        return self.quantity.units
 
     @classmethod
     def of(cls, data: xr.Dataset, period: tuple[Any, Any]) -> Self:
         return cls(
             *period,
             sites=site_labels(data).compute(),
-            units=units_of(data),
+            quantity=target(data),
             thresholds=tuple(map(float, np.atleast_1d(data.attrs.get("thresholds", ())))),
             source=data.attrs.get("postcast_source"),
             has_fields="field_lat" in data.dims,
@@ -53,6 +57,7 @@ class Training:
         details = {
             name: getattr(self, name) for name in ("units", "thresholds", "source", "has_fields")
         }
+        details["quantity"] = self.quantity.to_attrs()
         return {
             "training_start": pd.Timestamp(self.start).isoformat(),
             "training_end": pd.Timestamp(self.end).isoformat(),
@@ -63,6 +68,8 @@ class Training:
     def from_attrs(cls, attrs: dict[Any, Any], sites: xr.Dataset) -> Self:
         details = json.loads(attrs["training"])
         details["thresholds"] = tuple(details["thresholds"])
+        stated = {"units": details.pop("units"), **details.get("quantity", {})}
+        details["quantity"] = Quantity.from_attrs(stated)
         start, end = (
             pd.Timestamp(attrs[f"training_{e}"]).to_datetime64() for e in ("start", "end")
         )
@@ -131,7 +138,11 @@ def _restore(groups: dict[str, xr.Dataset], device: str) -> Model:
     parts = [root, sites] if history is None else [root, sites, history]
     if checksum({key: attrs[key] for key in _HEADER}, parts) != attrs["checksum"]:
         raise ValueError("the checksum differs")
-    model = create(attrs["method"], **{**json.loads(attrs["settings"]), "device": device})
+    method = model_class(attrs["method"])
+    settings: dict[str, Any] = {}
+    for base in reversed(method.settings_class.__mro__):
+        settings |= vars(base).get("stored_defaults", {})
+    model = method(**{**settings, **json.loads(attrs["settings"]), "device": device})
     parameters = root.drop_attrs(deep=False).assign_attrs(json.loads(attrs["parameter_attrs"]))
     return model.restore(parameters, Training.from_attrs(attrs, sites), history)
 

@@ -41,7 +41,7 @@ class Climate:
         if not self.compact:
             return part
         parameters = part.parameters.isel(time=self.rows).assign_coords(time=self.times)
-        return Forecast(part.family, parameters, part.units)
+        return Forecast(part.family, parameters, part.quantity)
 
 
 @dataclass(frozen=True)

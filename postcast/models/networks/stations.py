@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
+from postcast.datasets.cases.quantity import Quantity
 from postcast.datasets.cases.units import convert
 from postcast.errors import PostcastError, PostcastWarning, suggest
 from postcast.files import PathLike
@@ -217,5 +218,5 @@ class StationNetwork:
             coords={"station": self.names, "lat": ("station", lat), "lon": ("station", lon)}
         )
         start, end = map(np.datetime64, self.about["period"])
-        training = Training(start, end, sites, self.about["units"], (), None, False)
+        training = Training(start, end, sites, Quantity(units=self.about["units"]), (), None, False)
         write_model(path, "bayesian-network", {}, self.to_dataset(), training, None)
