@@ -78,5 +78,7 @@ def group_moments(data: xr.Dataset, groups: Groups) -> tuple[xr.DataArray, xr.Da
         group = members.isel(member=chosen) if len(chosen) else members.isel(member=[0]) * np.nan
         parts.append(moments(group))
     labels = xr.Variable("group", np.array(list(groups), str))
-    mean, sd = (xr.concat(part, labels).transpose(..., "group") for part in zip(*parts, strict=True))
+    mean, sd = (
+        xr.concat(part, labels).transpose(..., "group") for part in zip(*parts, strict=True)
+    )
     return mean, sd
