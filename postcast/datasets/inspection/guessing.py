@@ -18,12 +18,12 @@ from postcast.datasets.inspection.forecast_columns import (
     likeliest_models,
     named_ensemble,
 )
-from postcast.datasets.pairing.observations import is_value_table
 from postcast.datasets.providers.waves.formats import wave_format
 from postcast.datasets.tables import Table, TableFormat, read_table, station_formats, usual_names
 from postcast.datasets.tables.joined_rows import Rows, usual_time
 from postcast.datasets.tables.numbers import find_codes
 from postcast.datasets.tables.to_cases import verif_keys
+from postcast.datasets.tables.to_series import is_value_table
 from postcast.errors import PostcastError, suggest
 
 _OBSERVED = re.compile(r"(?<![a-z])(obs|meas|truth|actual|next|mess|beob|gauge|buoy)", re.I)

@@ -30,6 +30,9 @@ class Rows:
         self.source, self.first = source, tables[0]
         self.name = tables[0].name + (f" and {len(tables) - 1} more" if len(tables) > 1 else "")
         self.tables = list(tables)
+        #: Attributes for the values: `plain_dates` is the zone of the times last read, if they
+        #: were dates without a clock. Each such time is its day's start there, in UTC.
+        self.stamps: dict[str, str] = {}
         for column, wanted in source.where.items():
             index, labels = self.labels(column)
             kept = np.isin([_plain(label) for label in labels], [_plain(w) for w in wanted])
@@ -93,7 +96,10 @@ class Rows:
         if len(columns) == 1 and (clock := self._clock_of(columns[0])):
             note(self.name, f"joined {columns[0]!r} with the time of day in {clock!r}")
             columns = [columns[0], clock]
-        return _joined([table.times(*columns) for table in self.tables])
+        times = _joined([table.times(*columns) for table in self.tables])
+        zones = [table.zone_of_dates for table in self.tables]
+        self.stamps = {"plain_dates": zones[0]} if zones[0] and all(zones) else {}
+        return times
 
     def _clock_of(self, column: str) -> str | None:
         """The column with the time of day, if `column` holds bare dates and there is one."""

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from postcast.datasets.config.table_format import TableFormat
 from postcast.datasets.notes import count, note
 from postcast.datasets.tables.numbers import BadCell, decimal_marks, find_codes, parse_numbers
-from postcast.datasets.tables.times import from_local, parse_times
+from postcast.datasets.tables.times import all_midnight, from_local, parse_times
 from postcast.errors import PostcastError, suggest
 
 _BRACKETS = re.compile(r"\s*[\[(]([^\[\]()]*)[\])]$")
@@ -55,6 +55,7 @@ class Table:
         self.has_header = True  #: without one, the columns are "1", "2", ...
         self.stated_units = {c: m[1] for c in self.columns if (m := _BRACKETS.search(c))}
         self.day_first: bool | None = None  #: as the dates read so far have shown it
+        self.zone_of_dates: str | None = None  #: if the times last read had no clock
         self._cells = [
             c if isinstance(c, pa.ChunkedArray) else pa.chunked_array([c]) for c in cells
         ]
@@ -215,6 +216,7 @@ class Table:
         cells = self.cells(column)
         if len(columns) == 1 and pa.types.is_timestamp(cells.type):
             values = cells.to_numpy().astype("datetime64[ns]")
+            plain = not cells.type.tz and all_midnight(values)  # how pandas holds dates
             if self.format.timezone and not cells.type.tz:
                 values = from_local(values, self.format.timezone, doubts)
         else:
@@ -224,8 +226,9 @@ class Table:
             except BadCell as bad:
                 row = int(np.argmax(index == pc.index(written, bad.text).as_py()))
                 raise self._error(column, row, bad) from None
-            values, doubts = times.values[index], times.doubts
+            values, doubts, plain = times.values[index], times.doubts, times.are_dates
             self.day_first = self.day_first if times.day_first is None else times.day_first
+        self.zone_of_dates = (self.format.timezone or "UTC") if plain else None
         if not self.format.timezone and _LOCAL.search(" ".join(columns).lower()):
             doubts.append(
                 "times without an offset were read as UTC; set `timezone` if they are not"

@@ -48,6 +48,7 @@ class Times:
     values: np.ndarray
     day_first: bool | None = None  #: where the texts themselves showed it
     doubts: list[str] = field(default_factory=list)
+    are_dates: bool = False  #: none has a time of day
 
 
 def parse_time(text: str) -> np.datetime64:
@@ -76,10 +77,22 @@ def parse_times(written: pa.Array, format: TableFormat) -> Times:
         times, zoned = _parse(texts, format)
     except _Unreadable as error:
         raise BadCell(written[error.index].as_py(), error.problem) from None
+    are_dates = all_midnight(times.values) and not zoned.any() and not _has_clock(texts, format)
     if format.timezone and not zoned.all():
         times.values[~zoned] = from_local(times.values[~zoned], format.timezone, times.doubts)
     values[present.to_numpy(zero_copy_only=False)] = times.values
-    return Times(values, times.day_first, times.doubts)
+    return Times(values, times.day_first, times.doubts, are_dates)
+
+
+def all_midnight(times: np.ndarray) -> bool:
+    return bool(((times == times.astype("datetime64[D]")) | np.isnat(times)).all())
+
+
+def _has_clock(texts: pa.Array, format: TableFormat) -> bool:
+    """Whether times that all fall on midnight say so."""
+    if format.date_format:
+        return bool(re.search("%[HIT]|^(hour|minute|second|milli)", format.date_format))
+    return bool(_matches(texts, r"\d:\d\d|^\d{10}|[Tt_ ]00(00)*h?$|[Tt_ ]24(00)*h?$").any())
 
 
 def from_local(times: np.ndarray, zone: str, doubts: list[str]) -> np.ndarray:

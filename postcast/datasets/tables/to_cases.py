@@ -45,7 +45,7 @@ def table_cases(
     members = _others(rows, source.members, truth, "a member")
     for name in filter(None, (source.name, source.mean, source.sd)):
         _others(rows, [name], truth, "the forecast")
-    axes = _time_axes(rows, source)
+    axes, stamps = _time_axes(rows, source)
     axes |= site_axes(rows, list(axes.values()))
     if source.member:
         axes["member"] = _member_axis(rows, source.member)
@@ -57,6 +57,7 @@ def table_cases(
         if units := units or rows.units(column):
             values.attrs["units"] = units
         variables[name] = values
+        values.attrs |= stamps
 
     units = source.units or _units_column(rows)
     if source.mean:
@@ -110,7 +111,8 @@ def _others(rows: Rows, patterns: Sequence[str], truth: str | None, role: str) -
     return selected
 
 
-def _time_axes(rows: Rows, source: ForecastSource) -> dict[str, Axis]:
+def _time_axes(rows: Rows, source: ForecastSource) -> tuple[dict[str, Axis], dict[str, str]]:
+    """The axes, and the attributes that say whether the valid times were plain dates."""
     table, issued, valid = rows.first, source.issue_time, source.valid_time
     if not issued and not valid:
         issued = tuple(filter(None, [table.usual(*usual_names.ISSUE_TIME)]))
@@ -143,10 +145,8 @@ def _time_axes(rows: Rows, source: ForecastSource) -> dict[str, Axis]:
         leads = np.zeros(len(rows), "timedelta64[ns]")
         if column := table.usual(*usual_names.LEAD):
             note(rows.name, f"the lead is 0; write `lead: {column}` to use that column", warn=True)
-    return {
-        "time": axis(valid_times - leads if issue_times is None else issue_times),
-        "lead": axis(leads),
-    }
+    time = axis(valid_times - leads if issue_times is None else issue_times)
+    return {"time": time, "lead": axis(leads)}, rows.stamps if valid else {}
 
 
 def _member_axis(rows: Rows, column: str) -> Axis:

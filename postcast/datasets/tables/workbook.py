@@ -71,7 +71,8 @@ def _text(cell: Any) -> str:
     if value is None:
         return ""
     if isinstance(value, datetime):  # stored as a fraction of a day, so seconds are inexact
-        return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds")
+        text = (value + timedelta(seconds=0.5)).isoformat(" ", "seconds")
+        return text.removesuffix(" 00:00:00")
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value)
     if float(value).is_integer():
