@@ -15,6 +15,7 @@ from postcast.datasets.config.sources import (
     Durations,
     ForecastSource,
     ObservationSource,
+    PathText,
     resolve_paths,
 )
 from postcast.datasets.config.table_format import Numbers, Text, Texts
@@ -63,6 +64,8 @@ class Experiment(Options):
     forecasts: ForecastSource | None = None
     observations: ObservationSource | None = None
     fields: FieldSource | None = None
+    #: A station list: `station` and any of `name`, `lat`, `lon` and `elevation`.
+    places: PathText | None = None
     leads: Durations = ()  #: those to keep; for data without leads, those to forecast
     stations: Texts = ()  #: keep only these ids or patterns
     transform: Literal["sqrt"] | None = None
@@ -77,6 +80,7 @@ class Experiment(Options):
     gap: Duration = timedelta(0)
     delay: Duration = timedelta(0)
     thresholds: Numbers = ()  #: as written; `read` puts them on the data's scale in its attrs
+    ignore_doubts: bool = False  #: give the verdict though the paired data look mismatched
     models: dict[Text, dict[str, Any]] = {}
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
     device: str = "cpu"
@@ -143,6 +147,12 @@ class Experiment(Options):
         if self.fields and (other := self.fields.other_model):
             other = other.model_copy(update={"path": resolve_paths(other.path, folder)})
             moved["fields"] = moved["fields"].model_copy(update={"other_model": other})
+        if self.places:
+            moved["places"] = resolve_paths(self.places, folder)[0]
+        if self.forecasts and (height := self.forecasts.orography):
+            file = Path(resolve_paths(height, folder)[0])
+            if file.exists():  # otherwise it names a variable or a column
+                moved["forecasts"] = moved["forecasts"].model_copy(update={"orography": str(file)})
         return self.model_copy(update=moved)
 
 

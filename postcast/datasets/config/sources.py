@@ -4,10 +4,11 @@ import glob
 import os
 from datetime import timedelta
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
+from postcast.datasets.cases.quantity import NAMED_PERIODS, Period, Statistic
 from postcast.datasets.config.table_format import TableFormat, Text, Texts, listed
 from postcast.errors import PostcastError, suggest
 from postcast.options import Duration, format_duration, parse_duration
@@ -26,6 +27,43 @@ def _as_lead(value: Any) -> Any:
     return value if isinstance(value, str) else format_duration(parse_duration(value))
 
 
+def _as_period(value: Any) -> Period:
+    if isinstance(value, str) and value in NAMED_PERIODS:
+        return cast(Period, value)
+    try:
+        length = parse_duration(value)
+    except PostcastError:
+        length = None
+    if not length:
+        named = ", ".join(NAMED_PERIODS)
+        raise ValueError(f"{value!r} is no period; write a duration such as 6h, or one of {named}")
+    return length
+
+
+def _period_text(period: Period) -> str:
+    return period if isinstance(period, str) else format_duration(period)
+
+
+def _as_shift(value: Any) -> timedelta:
+    """A duration that may be negative."""
+    if isinstance(value, timedelta):
+        return value
+    text = str(value).strip()
+    size = parse_duration(text[1:] if text.startswith(("-", "+")) else value)
+    return -size if text.startswith("-") else size
+
+
+def _as_text(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+PeriodKey = Annotated[
+    Period, BeforeValidator(_as_period), PlainSerializer(_period_text, when_used="json")
+]
+Shift = Annotated[
+    timedelta, BeforeValidator(_as_shift), PlainSerializer(format_duration, when_used="json")
+]
+PathText = Annotated[str, BeforeValidator(_as_text)]
 Paths = Annotated[tuple[str, ...], BeforeValidator(_as_paths)]
 Durations = Annotated[tuple[Duration, ...], BeforeValidator(listed)]
 
@@ -38,7 +76,12 @@ class Source(TableFormat):
     station: Text | None = None
     value: Text | None = None
     variable: Text | None = None  #: the same as `value`
+    u: Text | None = None  #: the wind's eastward component; with `v`, in place of `value`
+    v: Text | None = None  #: its northward component
     units: Text | None = None
+    #: What each value covers. A stamp with a clock time ends it, and a plain date starts it.
+    period: PeriodKey | None = None
+    statistic: Statistic | None = None  #: what each value is, over its `period`
     lat: Text | None = None
     lon: Text | None = None
     elevation: Text | None = None
@@ -57,6 +100,10 @@ class Source(TableFormat):
     def _one_name(self) -> Self:
         if self.value and self.variable:
             raise ValueError("`value` and `variable` mean the same; keep one")
+        if bool(self.u) != bool(self.v):
+            raise ValueError("`u` and `v` go together; name both")
+        if self.u and self.name:
+            raise ValueError("`u` and `v` stand in place of `value`; remove one or the other")
         return self
 
     @property
@@ -74,16 +121,26 @@ class ForecastSource(Source):
     predictors: Texts = ()
     direction: Text | None = None
     interpolation: Literal["linear", "nearest"] = "linear"  #: from a grid to observed sites
+    #: In K per km: how much colder a station is for standing above the model's ground.
+    lapse_rate: Annotated[float, Field(ge=-100, le=100)] | None = None
+    orography: PathText | None = None  #: the model's ground height: a variable, column or file
 
     @model_validator(mode="after")
     def _one_kind_of_forecast(self) -> Self:
         if not self.path:
             raise ValueError("`path` is required")
-        if sum(map(bool, (self.members, self.name, self.mean))) > 1:
-            raise ValueError("give only one of `members`, `value`, or `mean` with `sd`")
+        if sum(map(bool, (self.members, self.name, self.mean, self.u))) > 1:
+            raise ValueError(
+                "give only one of `members`, `value`, `mean` with `sd`, or `u` and `v`"
+            )
+        if (self.lapse_rate is None) != (self.orography is None):
+            raise ValueError(
+                "`lapse_rate` and `orography` go together; give the K per km, such as 6.5, and "
+                "the variable, column or file with the model's ground height"
+            )
         if self.sd and not self.mean:
             raise ValueError("`sd` needs `mean`")
-        if self.member and not self.name:
+        if self.member and not (self.name or self.u):
             raise ValueError("`member` labels the rows of `value`; for columns, write `members`")
         return self
 
@@ -101,6 +158,7 @@ class ObservationSource(Source):
 
     format: Literal["table", "wide", "value", "ecad", "ghcn", "monthly"] | None = None
     tolerance: Duration | None = None  #: how far from a valid time an observation may lie
+    shift: Shift = timedelta(0)  #: added to the stamps; it may be negative
 
     @model_validator(mode="before")
     @classmethod

@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 import pytest
 
 from postcast.datasets import text
-from postcast.datasets.config.experiment import load_experiment
+from postcast.datasets.config.experiment import Experiment, load_experiment
 from postcast.datasets.config.sources import find_files
 from postcast.datasets.config.yaml_files import load_yaml
 from postcast.errors import PostcastError
@@ -109,3 +109,10 @@ def test_a_small_file_that_unpacks_to_a_vast_one_is_refused(tmp_path):
 def test_a_bulletin_may_hold_a_stray_nul(tmp_path):
     (tmp_path / "b").write_bytes(b"A" * 60 + b"\x00B\r\r\n")
     assert text.read_text(tmp_path / "b", stray_nul=True) == "A" * 60 + " B\n"
+
+
+def test_a_shift_may_be_negative_and_survives_json():
+    keys = {"observations": {"shift": "-90min", "period": "24h", "statistic": "sum"}}
+    dumped = Experiment.parse(keys, "test").model_dump(mode="json", exclude_defaults=True)
+    assert dumped == {"observations": {"shift": "-90min", "period": "1d", "statistic": "sum"}}
+    assert Experiment.parse(dumped, "test").observations.shift.total_seconds() == -5400
