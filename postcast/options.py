@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from datetime import timedelta
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 from pydantic import (
@@ -45,8 +45,18 @@ def format_duration(value: timedelta) -> str:
     return f"{seconds / _SECONDS[unit]:.15g}{unit}"
 
 
+T = TypeVar("T")
+# `Parsed[T]` marks an option that holds a T but may be given otherwise, as "5d" for a timedelta.
+# A type checker then lets any value in, and still checks what is done with the T.
+if TYPE_CHECKING:
+    Parsed: TypeAlias = T | Any
+else:
+    Parsed = Annotated[T, "parsed"]
+
 Duration = Annotated[
-    timedelta, BeforeValidator(parse_duration), PlainSerializer(format_duration, when_used="json")
+    Parsed[timedelta],
+    BeforeValidator(parse_duration),
+    PlainSerializer(format_duration, when_used="json"),
 ]
 
 

@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 import torch
 import xarray as xr
-from pydantic import Field, field_validator
+from pydantic import ConfigDict, Field, field_validator
 
 from postcast.datasets.cases.layout import CORE, FIELD_GRID, conform, site_dims, units_of
 from postcast.datasets.cases.quantity import target
@@ -30,7 +30,9 @@ from postcast.distributions.forecast import Forecast
 from postcast.errors import LeakWarning, PostcastError
 from postcast.files import PathLike
 from postcast.models.history import merge_history
+from postcast.models.keywords import with_options
 from postcast.models.model_file import Training, write_model
+from postcast.models.registry import METHODS, name_after, require_registered
 from postcast.options import Duration, Options
 from postcast.training.as_of import NO_DELAY, latest_known
 from postcast.training.chunked import Work, along_sites, gather_blocks, is_lazy, map_blocks
@@ -42,14 +44,27 @@ if TYPE_CHECKING:
 
 
 class Settings(Options):
-    """The options of every model."""
+    """The options of every model. A subclass adds its own, each with a string that describes it.
+
+    >>> import postcast as pc
+    >>> class ShiftSettings(pc.Settings):
+    ...     shift: float = 0.0
+    ...     "Added to every forecast."
+    >>> ShiftSettings(shift=2, delay="1d").shift
+    2.0
+    """
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
 
     #: For options added since a release: the values under which its stored models were fitted.
     stored_defaults: ClassVar[dict[str, Any]] = {}
 
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    """Seeds every random choice, so that a fit can be repeated."""
     device: str = "cpu"
+    """Where PyTorch computes, such as `cpu` or `cuda`."""
     delay: Duration = NO_DELAY
+    """How long after it was made an observation becomes known, such as `6h`."""
 
     @field_validator("device")
     @classmethod
@@ -88,6 +103,13 @@ class Model(ABC):
     #: Whether each member of its forecasts is already a scenario over all sites.
     coherent: ClassVar[bool] = False
 
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if "method" not in vars(cls) and getattr(cls, "method", None) not in METHODS:
+            cls.method = name_after(cls)
+        if cls.__doc__ and "Args:" not in cls.__doc__:
+            cls.__doc__ = with_options(cls.__doc__, cls.settings_class)
+
     def __init__(self, **options: Any) -> None:
         self.settings = self.settings_class.parse(options, self.method)
         self.history: xr.Dataset | None = None
@@ -96,6 +118,30 @@ class Model(ABC):
     def __repr__(self) -> str:
         given = self.settings.model_dump(mode="json", exclude_defaults=True)
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in given.items())})"
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Every option by name, as in scikit-learn. `deep` includes those of a nested estimator."""
+        return dict(self.settings)
+
+    def set_params(self, **options: Any) -> Self:
+        """Change `options`, as in scikit-learn. A fitted model must then be fitted again."""
+        settings = self.settings_class.parse({**self._given(), **options}, self.method)
+        if settings != self.settings:
+            self._fitted = self.history = None
+        self.settings = settings
+        return self
+
+    def unfitted(self, **defaults: Any) -> Self:
+        """An unfitted copy. `defaults` set the options that this model was not given."""
+        fresh = copy(self)
+        fresh._fitted = fresh.history = None
+        return fresh.set_params(**{**defaults, **self._given()})
+
+    def __sklearn_clone__(self) -> Self:
+        return self.unfitted()
+
+    def _given(self) -> dict[str, Any]:
+        return {name: getattr(self.settings, name) for name in self.settings.model_fields_set}
 
     @abstractmethod
     def _fit(self, data: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
@@ -233,6 +279,7 @@ class Model(ABC):
 
     def save(self, path: PathLike) -> None:
         """Write the model as one NetCDF file, which `postcast.load` opens."""
+        require_registered(type(self))
         settings = self.settings.model_dump(mode="json", exclude={"device"})
         write_model(path, self.method, settings, self.parameters, self.training, self.history)
 
