@@ -25,6 +25,7 @@ FAMILIES = {
     "gev": ("gev", "GEV"),
     "censored-gev": ("gev", "CensoredGEV"),
     "bernoulli-gamma": ("gamma", "BernoulliGamma"),
+    "quantiles": ("quantiles", "Quantiles"),
     "ensemble": ("ensemble", "Ensemble"),
     "point": ("ensemble", "Point"),
     "categorical": ("categorical", "Categorical"),

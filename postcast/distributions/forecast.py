@@ -6,12 +6,17 @@ import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from enum import IntEnum
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
+import torch
 import xarray as xr
 
-from postcast.datasets.cases.quantity import Quantity
+from postcast.datasets.cases.layout import quantile_levels
+from postcast.datasets.cases.quantity import Quantity, target
+from postcast.datasets.cases.thresholds import Threshold, parse_thresholds, tie_margin
+from postcast.distributions.base import Distribution
 from postcast.distributions.blocks import Operation, evaluate
 from postcast.distributions.ensemble import crps_ensemble
 from postcast.distributions.families import parameter_dims
@@ -79,6 +84,37 @@ class Forecast:
         return cls.parametric("ensemble", members=members, weights=weights)
 
     @classmethod
+    def quantiles(
+        cls,
+        values: xr.DataArray,
+        levels: Sequence[float] | np.ndarray | None = None,
+        lower: xr.DataArray | float | None = None,
+        upper: xr.DataArray | float | None = None,
+    ) -> Forecast:
+        """Values along `quantile`, at `levels` or else at that dimension's labels.
+
+        The CDF is linear between them, with exponential tails that stop at `lower` and `upper`.
+        Equal values make a point mass, and values that cross are sorted.
+
+        >>> values = xr.DataArray([0.0, 0.0, 4.0], coords={"quantile": [0.1, 0.5, 0.9]})
+        >>> Forecast.quantiles(values, lower=0).exceedance([0, 2]).values.round(3)
+        array([0.5, 0.3])
+        """
+        if "quantile" not in values.dims:
+            raise PostcastError("a quantile forecast needs the dimension 'quantile'")
+        at = np.asarray(values["quantile"] if levels is None else levels, float)
+        labelled = levels is not None or "quantile" in values.coords
+        if not labelled or not ((at >= 0) & (at <= 1)).all():
+            raise PostcastError("quantile levels must lie between 0 and 1, such as 0.9")
+        if at.shape != (values.sizes["quantile"],) or len(set(at)) < len(at):
+            raise PostcastError("give each quantile one level, and no level twice")
+        values = values.assign_coords(quantile=at)
+        values = values if (np.diff(at) > 0).all() else values.sortby("quantile")
+        values = values.where(values.notnull().all("quantile"))
+        bounds = {n: b for n, b in (("lower", lower), ("upper", upper)) if b is not None}
+        return cls.parametric("quantiles", values=values, levels=values["quantile"], **bounds)
+
+    @classmethod
     def point(cls, value: xr.DataArray) -> Forecast:
         return cls.parametric("point", value=value)
 
@@ -93,9 +129,19 @@ class Forecast:
 
     @classmethod
     def raw(cls, data: xr.Dataset) -> Forecast:
-        """The uncorrected forecast of a Dataset: its members, a normal, or one value."""
+        """The uncorrected forecast of a Dataset: its members or quantiles, a normal, or a value."""
+        forecast = cls._raw(data)
+        own = target(data.drop_vars("observation", errors="ignore"))
+        forecast.quantity = target(data) if own.units in (None, target(data).units) else own
+        return forecast
+
+    @classmethod
+    def _raw(cls, data: xr.Dataset) -> Forecast:
         if "forecast" in data:
             members = data["forecast"]
+            if (levels := quantile_levels(members)) is not None and len(levels) > 1:
+                lower, upper = (data[b] if isinstance(b, str) else b for b in target(data).bounds)
+                return cls.quantiles(members.rename(member="quantile"), levels, lower, upper)
             if members.sizes.get("member", 1) > 1:
                 return cls.ensemble(members)
             return cls.point(members.isel(member=0, drop=True, missing_dims="ignore"))
@@ -202,12 +248,33 @@ class Forecast:
 
     def cdf(self, values: Values) -> xr.DataArray:
         """P(Y ≤ value). A list gives a `threshold` dimension."""
-        return self.apply(lambda d, x: d.cdf(x), _labelled(values, "threshold")).rename("cdf")
+        return self.probability("<=0", _labelled(values, "threshold")).rename("cdf")
 
-    def exceedance(self, thresholds: Values) -> xr.DataArray:
-        """P(Y > threshold). A list gives a `threshold` dimension."""
-        levels = _labelled(thresholds, "threshold")
-        return self.apply(lambda d, x: d.exceedance(x), levels).rename("probability")
+    def exceedance(self, thresholds: Values | str | Sequence[float | str]) -> xr.DataArray:
+        """P(Y > threshold), or that of an event such as `"<0"`. A list gives a `threshold` axis."""
+        if isinstance(thresholds, str | Threshold):
+            return self.probability(thresholds)
+        if isinstance(thresholds, xr.DataArray) or np.asarray(thresholds).dtype.kind in "fiub":
+            return self.probability(">0", _labelled(cast(Values, thresholds), "threshold"))
+        events = parse_thresholds(thresholds)
+        labels = xr.Variable("threshold", np.array([event.label for event in events]))
+        return xr.concat(map(self.probability, events), labels).transpose(..., "threshold")
+
+    def probability(
+        self, event: Threshold | str | float, level: xr.DataArray | None = None
+    ) -> xr.DataArray:
+        """The probability of an `event`: `1` or `">1"`, `">=1"`, `"<0"` or `"<=0"`.
+
+        `level` replaces the event's number; for `">p95"` it holds each site's percentile.
+
+        >>> Forecast.ensemble(xr.DataArray([-1.0, 0, 0, 2], dims="member")).probability("<0").item()
+        0.25
+        """
+        event = Threshold.parse(event)
+        level = event.level() if level is None else level.astype(float)
+        has_ties = self.family in ("ensemble", "point", "quantiles")
+        operation = partial(_probability, event=event, has_ties=has_ties)
+        return self.apply(operation, level).rename("probability")
 
     def sample(self, count: int = 1, seed: int | None = 0) -> xr.DataArray:
         """Independent draws along `member`. `postcast.ecc` gives coherent ones."""
@@ -242,7 +309,7 @@ class Forecast:
     def pit(self, observation: Values, seed: int | None = 0) -> xr.DataArray:
         """F(y), drawn at random within the jump where the observed value has mass."""
         observed = self._observed(observation)
-        below, above = self.apply(lambda d, y: d.cdf_below(y), observed), self.cdf(observed)
+        below, above = self.probability("<0", observed), self.cdf(observed)
         return (below + self._uniform({}, seed) * (above - below)).rename("pit")
 
     def apply(self, operation: Operation, argument: xr.DataArray | None = None) -> xr.DataArray:
@@ -346,6 +413,18 @@ _LAZY: dict[str, Any] = {
     "dask_gufunc_kwargs": {"allow_rechunk": True},
     "keep_attrs": False,
 }
+
+
+def _probability(
+    distribution: Distribution, level: torch.Tensor, event: Threshold, has_ties: bool
+) -> torch.Tensor:
+    """`has_ties` says that the distribution holds stored values, which may equal `level`."""
+    if has_ties:
+        level = level - tie_margin(level) if event.ties_are_high else level + tie_margin(level)
+    if event.ties_are_high:
+        low = distribution.cdf_below(level)
+        return low if event.below else 1 - low
+    return distribution.cdf(level) if event.below else distribution.exceedance(level)
 
 
 def _labelled(values: Values, dim: str) -> xr.DataArray:

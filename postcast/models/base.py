@@ -23,6 +23,7 @@ from pydantic import ConfigDict, Field, field_validator
 
 from postcast.datasets.cases.layout import CORE, FIELD_GRID, conform, site_dims, units_of
 from postcast.datasets.cases.quantity import target
+from postcast.datasets.cases.recognition import with_learned_bounds
 from postcast.datasets.cases.sites import as_sites, as_stations, labelled_like
 from postcast.datasets.cases.units import convert_dataset
 from postcast.datasets.pairing.rescaling import in_one_unit
@@ -215,6 +216,7 @@ class Model(ABC):
         data = with_embedding(in_one_unit(conform(data)), self.settings.delay)
         if "observation" not in data:
             raise PostcastError("the data hold no 'observation'; a model cannot be fitted without")
+        data = with_learned_bounds(data)
         stations = self._as_stations(data)
         training = Training.of(data, observed_period(stations))
         network = self._fit_network(sample_sites(stations)) if self.sitewise else xr.Dataset()

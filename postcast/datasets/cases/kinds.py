@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any
 
+from postcast.datasets.cases.units import is_known, same_dimension
+
 
 @dataclass(frozen=True)
 class Kind:
@@ -71,6 +73,41 @@ KINDS = {
     "other": Kind(),
 }
 _BY_STANDARD_NAME = {name: key for key, kind in KINDS.items() for name in kind.standard_names}
+
+
+#: Units of the same dimension as any of these suit a kind, beside its own.
+_ALSO_IN = {
+    "precipitation": ("kg m-2", "mm/h", "kg m-2 s-1"),
+    "radiation": ("J m-2",),
+    "power": ("J", "1"),
+    "discharge": ("m3", "mm", "mm/d"),
+    "temperature": ("degrees",),
+}
+#: What units suggest where no name does, if the values agree.
+_BY_UNITS = {
+    "precipitation": ("mm", "kg m-2", "in", "mm/h", "mm/d", "mm/3h", "mm/6h", "kg m-2 s-1"),
+    "wind_speed": ("m/s", "kt", "km/h", "mph"),
+    "radiation": ("W m-2", "J m-2", "MJ m-2", "J cm-2", "kWh m-2"),
+    "power": ("W", "kW", "MW", "GW"),
+    "discharge": ("m3/s", "cfs"),
+    "cloud_cover": ("okta",),
+}
+
+
+def suits(kind: str, units: str | None) -> bool:
+    """Whether a quantity of this kind can be in `units`. Unknown units rule nothing out."""
+    own = KINDS[kind].units
+    if own is None or not is_known(units):
+        return True
+    return any(same_dimension(units, usual) for usual in (own, *_ALSO_IN.get(kind, ())))
+
+
+def kind_by_units(units: str | None) -> str | None:
+    """The kind that is most often measured in these very units."""
+    for kind, usual in _BY_UNITS.items():
+        if any(same_dimension(units, each, and_size=True) for each in usual):
+            return kind
+    return None
 
 
 def kind_from_metadata(attrs: Mapping[Any, Any]) -> str | None:

@@ -2,10 +2,11 @@
 
 `forecast` has the dimensions time, lead, site and member, where a site is a `station` or a
 `lat, lon` pair. `forecast_mean` and `forecast_sd` may stand in its place. `observation` is what
-was observed at time + lead. Large-scale fields lie on `field_lat, field_lon`.
+was observed at time + lead. Large-scale fields lie on `field_lat, field_lon`. A forecast given as
+quantiles has one member for each, labelled `quantile 0.1` and so on.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -18,6 +19,7 @@ CASE = ("time", "lead", "station")
 FORECASTS = ("forecast", "forecast_mean", "forecast_sd")
 CORE = (*FORECASTS, "observation")
 FIELD_GRID = {"lat": "field_lat", "lon": "field_lon"}
+_QUANTILE = "quantile "
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
 
@@ -40,6 +42,8 @@ def conform(data: xr.Dataset) -> xr.Dataset:
     if "time" not in data.coords:
         raise PostcastError("the data have no 'time' coordinate; give the issue times that name")
     data = _plain_types(data)
+    if "forecast" in data and "quantile" in data["forecast"].dims:
+        data = as_quantiles(data, "quantile")
     if "lead" not in data.coords and "lead" not in data.dims:
         data = data.assign_coords(lead=np.timedelta64(0, "ns"))
     for dim in (*CASE, "member"):
@@ -138,6 +142,29 @@ def units_of(data: xr.Dataset) -> str | None:
     """The units of the predicted quantity, where the data state them."""
     stated = (data[name].attrs.get("units") for name in CORE[::-1] if name in data)
     return next((str(units) for units in stated if units), None)
+
+
+def as_quantiles(data: Labelled, dim: str, levels: Sequence[float] | None = None) -> Labelled:
+    """`data` with its quantiles along `dim` as members. By default `dim` holds their levels."""
+    given = np.asarray(data[dim].values if levels is None else levels)
+    if given.dtype.kind not in "fiu" or not ((given > 0) & (given < 1)).all():
+        raise PostcastError(
+            f"quantile levels lie between 0 and 1, such as 0.9; these are {given.tolist()}"
+        )
+    if dim != "member" and "member" in data.dims:
+        raise PostcastError("the forecast has both members and quantiles; keep one of the two")
+    labels = np.array([f"{_QUANTILE}{level:.6g}" for level in given])
+    data = data.drop_vars([dim, "member"], errors="ignore")
+    data = data if dim == "member" else data.rename({dim: "member"})
+    return data.assign_coords(member=labels).isel(member=np.argsort(given))
+
+
+def quantile_levels(data: xr.Dataset | xr.DataArray) -> np.ndarray | None:
+    """The level of each member, if the forecast is given as quantiles."""
+    labels = [str(label) for label in data.indexes.get("member", ())]
+    if not labels or not all(label.startswith(_QUANTILE) for label in labels):
+        return None
+    return np.array([float(label.removeprefix(_QUANTILE)) for label in labels])
 
 
 def has_forecast(data: xr.Dataset) -> bool:

@@ -4,7 +4,7 @@ It lives in the variable's attributes, and so travels through Datasets and files
 predicting, scoring and plotting read it with `Quantity.of` or `target`, and keep no copy.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import timedelta
 from math import inf
@@ -12,9 +12,10 @@ from typing import Any, Literal, Self, cast
 
 import xarray as xr
 
-from postcast.datasets.cases.kinds import KINDS, Kind, kind_from_metadata
+from postcast.datasets.cases.kinds import KINDS, Kind, kind_from_metadata, suits
 from postcast.datasets.cases.layout import CORE
-from postcast.datasets.cases.units import conversion
+from postcast.datasets.cases.names import kind_from_names
+from postcast.datasets.cases.units import conversion, same_dimension
 from postcast.errors import PostcastError, suggest
 from postcast.options import format_duration, parse_duration
 
@@ -31,6 +32,8 @@ _CELL_METHODS: dict[Statistic, str] = {
     "min": "minimum",
     "max": "maximum",
 }
+#: `source_name` is the column or variable that a reader took the values from.
+_NAME_ATTRS = ("standard_name", "long_name", "source_name", "GRIB_name", "GRIB_shortName")
 _OWN_ATTRS = ("quantity", "units", "period", "lower_bound", "upper_bound")
 
 
@@ -58,7 +61,12 @@ class Quantity:
 
     @classmethod
     def of(cls, values: xr.DataArray | xr.Variable) -> Self:
-        return cls.from_attrs(values.attrs)
+        """What a variable's attributes state. Its kind may also follow from its names or units."""
+        stated = cls.from_attrs(values.attrs)
+        if stated.kind is not None:
+            return stated
+        kind, _ = kind_and_reason([values.attrs], [getattr(values, "name", None)], stated.units)
+        return replace(stated, kind=kind)
 
     @classmethod
     def from_attrs(cls, attrs: Mapping[Any, Any]) -> Self:
@@ -140,13 +148,30 @@ class Quantity:
         return value * factor + shift
 
 
+def kind_and_reason(
+    attrs: Sequence[Mapping[Any, Any]], names: Iterable[object], units: str | None
+) -> tuple[str | None, str | None]:
+    """The kind that CF names, other names or the units tell without the values, and which did."""
+    for each in attrs:
+        if kind := kind_from_metadata(each):
+            return kind, f"the standard name {each['standard_name']!r}"
+    for name in (*(each.get(key) for key in _NAME_ATTRS for each in attrs), *names):
+        if (named := kind_from_names([name])) and suits(named[0], units):
+            return named[0], f"the name {named[1]!r}"
+    for kind in ("temperature", "direction", "pressure"):
+        if same_dimension(units, KINDS[kind].units):
+            return kind, f"the units {units!r}"
+    return None, None
+
+
 def target(data: xr.Dataset) -> Quantity:
     """What a Dataset predicts. The observations define it; the forecasts fill in the rest."""
     found = Quantity()
     for name in ("observation", *CORE[:2]):
         if name in data:
             found = found.filled_from(Quantity.of(data[name]))
-    return found
+    stated = (data[name].attrs.get("quantity") for name in ("observation", *CORE) if name in data)
+    return replace(found, kind=next((kind for kind in stated if kind in KINDS), found.kind))
 
 
 def _convertible(source: str, units: str) -> bool:

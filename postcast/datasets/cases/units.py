@@ -101,6 +101,14 @@ def is_known(units: str | None) -> bool:
     return bool(units) and _parse(str(units)) is not None
 
 
+def same_dimension(first: str | None, second: str | None, and_size: bool = False) -> bool:
+    """Whether two known units measure the same thing, as Pa and hPa do and mm and kg m-2 do not."""
+    one, other = _parse(str(first or "")), _parse(str(second or ""))
+    if one is None or other is None or one.powers != other.powers:
+        return False
+    return not and_size or bool(np.isclose(one.scale, other.scale, rtol=1e-9, atol=0))
+
+
 def conversion(source: str, target: str) -> tuple[float, float]:
     """The factor and the shift that turn a value in `source` into one in `target`."""
     if source.strip().lower() == target.strip().lower():

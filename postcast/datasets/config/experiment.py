@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from postcast.datasets.cases.quantity import Quantity
 from postcast.datasets.cases.series import Aggregation, Embedding
 from postcast.datasets.config.field_source import FieldSource
 from postcast.datasets.config.sources import (
@@ -68,6 +69,9 @@ class Experiment(Options):
     places: PathText | None = None
     leads: Durations = ()  #: those to keep; for data without leads, those to forecast
     stations: Texts = ()  #: keep only these ids or patterns
+    quantity: Text | None = None  #: what is predicted; by default it is recognised
+    lower: float | Text | None = None  #: the least possible value, or the variable that holds it
+    upper: float | Text | None = None
     transform: Literal["sqrt"] | None = None
     drop_zero_spread: bool = False
     aggregate: Aggregation | None = None
@@ -119,6 +123,11 @@ class Experiment(Options):
                 raise ValueError(f"{name!r} names no method; write `{name}: {{method: emos}}`")
         return named
 
+    @field_validator("quantity")
+    @classmethod
+    def _known_kind(cls, kind: str | None) -> str | None:
+        return Quantity(kind and re.sub(r"[ -]", "_", kind.lower())).kind
+
     @field_validator("thresholds")
     @classmethod
     def _each_once(cls, thresholds: tuple[float, ...]) -> tuple[float, ...]:
@@ -131,6 +140,11 @@ class Experiment(Options):
         if self.transform and min(self.thresholds, default=0) < 0:
             raise ValueError("a negative threshold has no square root; remove it or `transform`")
         return self
+
+    @property
+    def stated(self) -> Quantity:
+        """What the keys say of the predicted quantity."""
+        return Quantity(self.quantity, lower=self.lower, upper=self.upper)
 
     @property
     def shared_settings(self) -> dict[str, Any]:

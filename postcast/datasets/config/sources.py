@@ -6,7 +6,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, cast
 
-from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, field_validator, model_validator
 
 from postcast.datasets.cases.quantity import NAMED_PERIODS, Period, Statistic
 from postcast.datasets.config.table_format import TableFormat, Text, Texts, listed
@@ -116,6 +116,7 @@ class ForecastSource(Source):
     lead: Annotated[str, BeforeValidator(_as_lead)] | None = None  #: a duration or a column
     members: Texts = ()  #: names or patterns
     member: Text | None = None  #: in a long table, the column that says which member `value` is
+    quantiles: dict[float, Text] = {}  #: level: its column or variable, or its label in `member`
     mean: Text | None = None
     sd: Text | None = None
     predictors: Texts = ()
@@ -124,6 +125,27 @@ class ForecastSource(Source):
     #: In K per km: how much colder a station is for standing above the model's ground.
     lapse_rate: Annotated[float, Field(ge=-100, le=100)] | None = None
     orography: PathText | None = None  #: the model's ground height: a variable, column or file
+
+    @model_validator(mode="before")
+    @classmethod
+    def _quantiles_are_read_as_members(cls, values: Any) -> Any:
+        if not isinstance(values, dict) or not isinstance(values.get("quantiles"), dict):
+            return values
+        names = [str(name) for name in values["quantiles"].values()]
+        if len(set(names)) < len(names):
+            raise ValueError("`quantiles` names one column twice; give each level its own")
+        if not names or values.get("value") or values.get("variable"):
+            return values
+        if values.get("mean") or list(listed(values.get("members") or names)) != names:
+            raise ValueError("give only one of `quantiles`, `members`, or `mean` with `sd`")
+        return {**values, "members": names}
+
+    @field_validator("quantiles")
+    @classmethod
+    def _levels_are_probabilities(cls, quantiles: dict[float, str]) -> dict[float, str]:
+        if not all(0 < level < 1 for level in quantiles):
+            raise ValueError("levels lie between 0 and 1; write {0.1: q10, 0.5: q50, 0.9: q90}")
+        return quantiles
 
     @model_validator(mode="after")
     def _one_kind_of_forecast(self) -> Self:

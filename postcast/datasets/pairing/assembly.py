@@ -18,6 +18,7 @@ from postcast.datasets.gridded.interpolation import interpolate
 from postcast.datasets.gridded.to_cases import select_leads
 from postcast.datasets.notes import collecting, note
 from postcast.datasets.pairing import rescaling as scales
+from postcast.datasets.pairing.describing import described, with_bound_variables
 from postcast.datasets.pairing.forecast_files import read_forecasts
 from postcast.datasets.pairing.matching import with_observations
 from postcast.datasets.pairing.observations import read_observations
@@ -25,6 +26,7 @@ from postcast.errors import PostcastError, suggest
 
 #: The keys that shape the data, and so must hold for new files too.
 _REMEMBERED = {*SECTIONS, "leads", "stations", "transform", "thresholds", "aggregate", "embedding"}
+_REMEMBERED |= {"quantity", "lower", "upper"}
 _ORDER = ("time", "lead", "station", "lat", "lon", "member")
 
 
@@ -38,7 +40,8 @@ class Reader:
         units: str | None = None,
         is_new: bool = False,
     ) -> None:
-        self.keys, self.sites, self.units, self.is_new = experiment, sites, units, is_new
+        self.sites, self.units, self.is_new = sites, units, is_new
+        self.keys = with_bound_variables(experiment)
         first = experiment.forecasts or experiment.fields or experiment.observations
         if first is None or not first.path:
             raise PostcastError(
@@ -199,6 +202,7 @@ class Reader:
             data = scales.in_one_unit(data, self.file, self.units)
             self.units = units_of(data)
             scales.flag_kelvin(data, self.file)
+        data = described(data, keys, self.file)
         if keys.aggregate:
             data = aggregate(data, keys.aggregate.period, keys.aggregate.coverage)
         if keys.transform and not rooted:
