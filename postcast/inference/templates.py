@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy.stats import rankdata
 
+from postcast.datasets.cases.lateness import lateness
 from postcast.errors import PostcastError
 from postcast.inference.draws import combine, label_keys, uniform
 from postcast.options import parse_duration
@@ -60,7 +61,7 @@ def past_dates(
     count = observed.notnull().sum([dim for dim in observed.dims if dim != "time"]).values
     past, count = observed["time"].values[count > 0], count[count > 0]
     leads = observed["lead"].values if "lead" in observed.coords else np.zeros(1, "m8[s]")
-    known = known_count(past + leads.max(), issue, leads.min(), delay)
+    known = known_count(past + leads.max(), issue, leads.min(), max(delay, lateness(observed)))
     if known.min() < members:
         raise PostcastError(
             f"the Schaake shuffle needs {members} observed dates before "

@@ -11,7 +11,8 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
@@ -21,6 +22,7 @@ import torch
 import xarray as xr
 from pydantic import ConfigDict, Field, field_validator
 
+from postcast.datasets.cases.lateness import lateness, with_lateness
 from postcast.datasets.cases.layout import CORE, FIELD_GRID, conform, site_dims, units_of
 from postcast.datasets.cases.quantity import target
 from postcast.datasets.cases.recognition import with_learned_bounds
@@ -103,6 +105,8 @@ class Model(ABC):
     keeps_sites: ClassVar[bool] = False
     #: Whether each member of its forecasts is already a scenario over all sites.
     coherent: ClassVar[bool] = False
+    #: The part of `settings.delay` that the data brought, and that the user did not give.
+    _lateness = NO_DELAY
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
@@ -117,19 +121,20 @@ class Model(ABC):
         self._fitted: tuple[xr.Dataset, Training] | None = None
 
     def __repr__(self) -> str:
-        given = self.settings.model_dump(mode="json", exclude_defaults=True)
+        given = self._own_settings.model_dump(mode="json", exclude_defaults=True)
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in given.items())})"
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Every option by name, as in scikit-learn. `deep` includes those of a nested estimator."""
-        return dict(self.settings)
+        return dict(self._own_settings)
 
     def set_params(self, **options: Any) -> Self:
         """Change `options`, as in scikit-learn. A fitted model must then be fitted again."""
         settings = self.settings_class.parse({**self._given(), **options}, self.method)
-        if settings != self.settings:
+        if settings != self._own_settings:
             self._fitted = self.history = None
-        self.settings = settings
+        self.settings, self._lateness = settings, NO_DELAY
+        self._set_lateness(self.training.lateness if self._fitted else NO_DELAY)
         return self
 
     def unfitted(self, **defaults: Any) -> Self:
@@ -142,7 +147,23 @@ class Model(ABC):
         return self.unfitted()
 
     def _given(self) -> dict[str, Any]:
-        return {name: getattr(self.settings, name) for name in self.settings.model_fields_set}
+        own = self._own_settings
+        return {name: getattr(own, name) for name in own.model_fields_set}
+
+    @property
+    def _own_settings(self) -> Settings:
+        """The settings as the user gave them."""
+        return _delayed(self.settings, -self._lateness)
+
+    def _set_lateness(self, wait: timedelta) -> None:
+        """Methods read `settings.delay` alone, so the observations' lateness is put into it."""
+        self.settings, self._lateness = _delayed(self._own_settings, wait), wait
+
+    def wait_for(self, data: xr.Dataset) -> Self:
+        """From now on, allow for observations that are complete as late as those of `data`."""
+        if (wait := lateness(data)) > self._lateness:
+            self.restore(self.parameters, replace(self.training, lateness=wait), self.history)
+        return self
 
     @abstractmethod
     def _fit(self, data: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
@@ -206,6 +227,7 @@ class Model(ABC):
     def restore(self, parameters: xr.Dataset, training: Training, history: Any = None) -> Self:
         """Take on a fitted state that was stored or computed elsewhere."""
         self._fitted, self.history = (parameters, training), history
+        self._set_lateness(training.lateness)
         return self
 
     def fit(self, data: xr.Dataset) -> Self:
@@ -213,12 +235,14 @@ class Model(ABC):
 
         A `sitewise` model works through Dask-backed data block by block. Others load them.
         """
-        data = with_embedding(in_one_unit(conform(data)), self.settings.delay)
+        data = in_one_unit(conform(data))
+        self._set_lateness(lateness(data))
+        data = with_embedding(with_lateness(data, NO_DELAY), self.settings.delay)
         if "observation" not in data:
             raise PostcastError("the data hold no 'observation'; a model cannot be fitted without")
         data = with_learned_bounds(data)
         stations = self._as_stations(data)
-        training = Training.of(data, observed_period(stations))
+        training = replace(Training.of(data, observed_period(stations)), lateness=self._lateness)
         network = self._fit_network(sample_sites(stations)) if self.sitewise else xr.Dataset()
         parameters = _gather(partial(self._fit, network=network), stations)
         if shared := {n: v for n, v in network.variables.items() if n not in parameters.variables}:
@@ -234,7 +258,9 @@ class Model(ABC):
         An adaptive model uses the observations in `data` as they become known, and is left
         unchanged; `update` makes it keep them. A `sitewise` model stays lazy over Dask arrays.
         """
-        data = self._with_sites(data)
+        if isinstance(data, xr.Dataset) and lateness(data) > self._lateness:
+            return copy(self).wait_for(data).predict(data, times)
+        data = with_lateness(self._with_sites(data), NO_DELAY)
         if times is not None:
             times = _issue_times(data, times)
             data = data if self.adaptive else data.sel(time=times)
@@ -267,6 +293,8 @@ class Model(ABC):
         """Take in new, late or corrected cases. A model that does not adapt stays as it is."""
         stations = self.prepare(data)
         if self.adaptive:
+            self.wait_for(stations)
+            stations = with_lateness(stations, NO_DELAY)
             self.history = self._remember(merge_history(self.history, stations)).copy(deep=True)
         return self
 
@@ -282,7 +310,7 @@ class Model(ABC):
     def save(self, path: PathLike) -> None:
         """Write the model as one NetCDF file, which `postcast.load` opens."""
         require_registered(type(self))
-        settings = self.settings.model_dump(mode="json", exclude={"device"})
+        settings = self._own_settings.model_dump(mode="json", exclude={"device"})
         write_model(path, self.method, settings, self.parameters, self.training, self.history)
 
     def _with_sites(self, data: xr.Dataset) -> xr.Dataset:
@@ -313,6 +341,15 @@ class Model(ABC):
                 LeakWarning,
                 stacklevel=3,
             )
+
+
+def _delayed(settings: Settings, wait: timedelta) -> Settings:
+    if not wait:
+        return settings
+    changed = settings.model_copy(update={"delay": settings.delay + wait})
+    if not changed.delay:  # as if it had never been set
+        changed.model_fields_set.discard("delay")
+    return changed
 
 
 def _issue_times(data: xr.Dataset, times: Any) -> np.ndarray:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -18,6 +19,7 @@ from postcast.datasets.cases.sites import site_labels
 from postcast.errors import PostcastError
 from postcast.files import PathLike, write_netcdf
 from postcast.models.registry import model_class
+from postcast.options import format_duration, parse_duration
 
 if TYPE_CHECKING:
     from postcast.models.base import Model
@@ -37,6 +39,8 @@ class Training:
     thresholds: tuple[float, ...]
     source: str | None  #: how the files were read, as JSON, to read new ones alike
     has_fields: bool
+    #: How long after its valid time an observation may be complete; it adds to `delay`.
+    lateness: timedelta = timedelta(0)
 
     @property
     def units(self) -> str | None:
@@ -58,6 +62,8 @@ class Training:
             name: getattr(self, name) for name in ("units", "thresholds", "source", "has_fields")
         }
         details["quantity"] = self.quantity.to_attrs()
+        if self.lateness:
+            details["lateness"] = format_duration(self.lateness)
         return {
             "training_start": pd.Timestamp(self.start).isoformat(),
             "training_end": pd.Timestamp(self.end).isoformat(),
@@ -70,6 +76,7 @@ class Training:
         details["thresholds"] = tuple(details["thresholds"])
         stated = {"units": details.pop("units"), **details.get("quantity", {})}
         details["quantity"] = Quantity.from_attrs(stated)
+        details["lateness"] = parse_duration(details.get("lateness", 0))
         start, end = (
             pd.Timestamp(attrs[f"training_{e}"]).to_datetime64() for e in ("start", "end")
         )

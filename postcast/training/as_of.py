@@ -1,7 +1,10 @@
 """The as-of rule, for every split, window and filter.
 
-A forecast may depend only on observations valid at or before its issue time, less a `delay`,
+A forecast may depend only on observations that were complete at its issue time, less a `delay`,
 and never on its own. `latest_known` states the rule; everything else here is built on it.
+
+An observation is complete at its valid time plus the `lateness` that its Dataset states. The
+splits add that to `delay` themselves, and a fitted model holds it in `settings.delay`.
 """
 
 from dataclasses import dataclass
@@ -12,6 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from postcast.datasets.cases.lateness import lateness
 from postcast.datasets.cases.layout import valid_time
 from postcast.errors import PostcastError
 
@@ -135,7 +139,7 @@ def blocked_folds(
     for block in np.array_split(times, folds):
         test = (valid >= block[0]) & (valid <= block[-1])
         before = valid <= _known_to_all(data, test, delay) - margin
-        train = before | (valid["time"] > block[-1] + margin)
+        train = before | (valid["time"] > block[-1] + np.timedelta64(gap + lateness(data)))
         if not train.any():
             raise PostcastError("a fold has nothing to train on; use a shorter gap or more data")
         splits.append(Split(train, test))
@@ -143,5 +147,5 @@ def blocked_folds(
 
 
 def _known_to_all(data: xr.Dataset, cases: xr.DataArray, delay: timedelta) -> np.datetime64:
-    known = latest_known(data["time"].values[:, None], data["lead"].values, delay)
+    known = latest_known(data["time"].values[:, None], data["lead"].values, delay + lateness(data))
     return known[cases.values].min()

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from postcast.datasets.cases.lateness import lateness
 from postcast.datasets.cases.layout import conform, on_cases
 from postcast.datasets.cases.series import LAG_PREFIX, Embedding, usual_step
 from postcast.datasets.cases.sites import as_sites, as_stations
@@ -28,7 +29,7 @@ def embed(
     data = conform(data)
     if "observation" not in data:
         raise PostcastError("delay embedding needs the recent observations; add them to the data")
-    stations = as_stations(data)
+    stations, delay = as_stations(data), max(delay, lateness(data))
     valid, series = observed_series(stations)
     series = np.pad(series, ((0, 1), (0, 0)), constant_values=np.nan)  # row -1: no observation
     spacing = usual_step(valid)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from postcast.datasets.cases.lateness import lateness
 from postcast.datasets.cases.layout import has_forecast, valid_time
 from postcast.datasets.config.experiment import Experiment
 from postcast.distributions.forecast import Forecast
@@ -142,6 +143,7 @@ def describe_design(
     def period(dates: np.ndarray) -> str:
         return f"{pd.Timestamp(dates.min()):%Y-%m-%d} to {pd.Timestamp(dates.max()):%Y-%m-%d}"
 
+    delay += lateness(data)
     late = f" Observations count as known {format_duration(delay)} late." if delay else ""
     if not experiment.folds:
         trained = valid_time(data).values[splits[0].train.values]
