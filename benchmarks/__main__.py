@@ -36,7 +36,8 @@ def line(row: Row) -> str:
 
 def main(arguments: list[str]) -> int:
     if arguments[:1] == ["--rows"]:
-        for row in import_module(f"benchmarks.{arguments[1]}").run():
+        # A module without `run` measures no time, and is run by itself.
+        for row in getattr(import_module(f"benchmarks.{arguments[1]}"), "run", list)():
             print(line(row), flush=True)
         return 0
     found = [m.name for m in pkgutil.iter_modules([str(Path(__file__).parent)])]

@@ -33,6 +33,7 @@ def show(result: Comparison, out: Path, as_json: bool) -> None:
     summary = {
         "headline": result.headline,
         "winner": result.winner,
+        "ties": result.ties,
         "metric": board.metric,
         "cases": board.cases,
         "lost": board.coverage["lost"].to_dict(),

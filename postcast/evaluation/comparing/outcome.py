@@ -54,6 +54,11 @@ class Outcome:
     def winner(self) -> str:
         return self.board.ranking[0]
 
+    @property
+    def ties(self) -> list[str]:
+        """The models that the test period cannot tell from the `winner`."""
+        return self.board.ties
+
     def score(self, model: str, metric: str = "crps") -> float:
         """One value of `scores`."""
         return self.board.score(model, metric)

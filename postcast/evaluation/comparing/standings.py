@@ -1,7 +1,9 @@
 """Scores on the common cases: with intervals, in paired tests, and by lead, season or site."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,13 @@ import xarray as xr
 from postcast.distributions.forecast import Status
 from postcast.errors import PostcastError, suggest
 from postcast.evaluation.comparing.formulas import Metrics
-from postcast.evaluation.comparing.resampling import LEAST_DAYS, Bootstrap, Difference
+from postcast.evaluation.comparing.resampling import (
+    LEAST_DAYS,
+    Bootstrap,
+    Difference,
+    persistence,
+    step_down,
+)
 from postcast.evaluation.comparing.tallies.sums import TRUTH
 from postcast.evaluation.comparing.tallies.totals import SEASONS, Tally, Totals
 
@@ -40,7 +48,17 @@ class Scoreboard:
     @cached_property
     def bootstrap(self) -> Bootstrap:
         lead_days = self.leads.max() / np.timedelta64(1, "D")
-        return Bootstrap(len(self.tally.days), lead_days, self._seed)
+        # The first model is the raw forecast, where there is one.
+        daily = [self._daily(self.metric, model) for model in self.models]
+        known = [series for series in daily if series is not None]
+        tested = [s for m, s in zip(self.models, daily, strict=True) if m in self.contenders]
+        with np.errstate(invalid="ignore"):
+            gaps = [s - known[0] for s in tested if s is not None and s is not known[0]]
+        correlation = float(np.median([persistence(gap) for gap in gaps or known] or [0]))
+        return Bootstrap(len(self.tally.days), lead_days, self._seed, correlation)
+
+    def _daily(self, metric: str, model: str, lead: int | None = None) -> np.ndarray | None:
+        return self.metrics.value(metric, model, self.tally.by_day(lead))
 
     def score(self, model: str, metric: str) -> float:
         return float(self._pair(model, model, metric, None)[0][0])
@@ -76,8 +94,15 @@ class Scoreboard:
     def metric(self) -> str:
         """The proper score that ranks: the first that the most contenders have."""
         names = ["crps", "rps", *(f"brier>{event}" for event in self.events)]
-        known = self.values.reindex(columns=names).notna()
-        return max(names, key=lambda n: (known.loc[self.contenders, n].sum(), known[n].sum()))
+
+        def holders(name: str) -> tuple[int, int]:
+            daily = {m: self._daily(name, m) for m in self.models if name in self.metrics.formulas}
+            known = [
+                m for m, days in daily.items() if days is not None and not np.isnan(days).all()
+            ]
+            return sum(model in self.contenders for model in known), len(known)
+
+        return max(names, key=holders)
 
     @cached_property
     def ranking(self) -> list[str]:
@@ -106,11 +131,44 @@ class Scoreboard:
         self, first: str, second: str, metric: str | None = None, lead: int | None = None
     ) -> Difference:
         """`first` less `second`, over all leads or at the lead with this position."""
-        pair = self._pair(first, second, metric or self.metric, lead)
-        gap = self.bootstrap.difference(*pair)
+        metric = metric or self.metric
+        own, theirs = self._pair(first, second, metric, lead)
+        daily = [self._daily(metric, model, lead) for model in (first, second)]
+        with np.errstate(invalid="ignore"):
+            correlation = persistence(np.subtract(*np.array(daily, float)))
+        gap = self.bootstrap.difference(own, theirs, correlation)
         if np.count_nonzero(self.tally.by_day(lead)(TRUTH, "n")) < LEAST_DAYS:
             return Difference(gap.value, np.nan, np.nan, np.nan)
         return gap
+
+    def _family(self, pairs: Sequence[tuple[str, str]]) -> list[Difference]:
+        with np.errstate(invalid="ignore"):
+            gaps = [np.subtract(*self._pair(*pair, self.metric, None)) for pair in pairs]
+        return step_down([self.difference(*pair) for pair in pairs], gaps)
+
+    def against(self, reference: str) -> dict[str, Difference]:
+        """Each contender less `reference`, with p-values that allow for having tried them all."""
+        rivals = [m for m in self.ranking if m in self.contenders and m != reference]
+        return dict(zip(rivals, self._family([(m, reference) for m in rivals]), strict=True))
+
+    @cached_property
+    def _all_pairs(self) -> dict[tuple[str, str], Difference]:
+        pairs = list(combinations(self.ranking, 2))
+        return dict(zip(pairs, self._family(pairs), strict=True))
+
+    def fair_difference(self, first: str, second: str) -> Difference:
+        """`difference`, with a p-value that allows for having picked the pair by its scores."""
+        if first in self.contenders and second not in self.contenders:
+            return self.against(second)[first]
+        pair = sorted((first, second), key=self.ranking.index)
+        p_value = self._all_pairs[pair[0], pair[1]].p_value
+        return replace(self.difference(first, second), p_value=p_value)
+
+    @cached_property
+    def ties(self) -> list[str]:
+        """The models that the test period cannot tell from the best."""
+        best = self.ranking[0]
+        return [m for m in self.ranking[1:] if not self.fair_difference(best, m).significant]
 
     def skill(self, model: str, reference: str, metric: str | None = None) -> tuple[float, ...]:
         """1 − score / the reference's score, and the ends of its 95 % interval."""

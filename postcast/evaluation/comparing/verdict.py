@@ -7,7 +7,9 @@ import numpy as np
 from postcast.evaluation.comparing.resampling import Difference
 from postcast.evaluation.comparing.standings import Scoreboard
 
+CLIMATE = "climatology"
 _NAMED_LEADS = 4
+_NAMED_MODELS = 5
 
 
 def metric_name(metric: str) -> str:
@@ -46,12 +48,25 @@ def headline(board: Scoreboard, cross_validated: bool = False) -> str:
             f"{scores[rival]:.4g} for {rival}: {_against(board, best, rival)}."
         ]
         if (second := ranking[1]) != rival:
-            test = _significance(board.difference(best, second))
+            test = _significance(board.fair_difference(best, second))
             sentences.append(f"Next is {second} with {scores[second]:.4g}, {test}.")
+        if board.bootstrap.possible and set(board.ties) - {second, rival}:
+            sentences.append(f"The test cannot tell {best} from {_listed(board.ties)}.")
+        if rival == "raw" and best != CLIMATE and scores.get(CLIMATE, math.inf) < scores[rival]:
+            sentences.append(
+                f"The raw forecast is worse than climatology ({scores[CLIMATE]:.4g}); against "
+                f"that, {best} is {_against(board, best, CLIMATE)}."
+            )
         sentences += _weak_leads(board, best, rival)
     if unranked := [model for model in board.contenders if model not in ranking]:
         sentences.append(f"Not ranked, for want of this score: {', '.join(unranked)}.")
     return " ".join(sentences)
+
+
+def _listed(models: list[str]) -> str:
+    if len(models) > _NAMED_MODELS + 1:
+        models = [*models[:_NAMED_MODELS], f"{len(models) - _NAMED_MODELS} others"]
+    return " or ".join(filter(None, [", ".join(models[:-1]), models[-1]]))
 
 
 def _skill(board: Scoreboard) -> list[str]:
@@ -66,7 +81,7 @@ def _skill(board: Scoreboard) -> list[str]:
 
 
 def _against(board: Scoreboard, model: str, rival: str) -> str:
-    gap, theirs = board.difference(model, rival), board.values.loc[rival, board.metric]
+    gap, theirs = board.fair_difference(model, rival), board.values.loc[rival, board.metric]
     if abs(gap.value) <= 1e-12 * theirs:
         return "the same"
     side = "better" if gap.value < 0 else "worse"

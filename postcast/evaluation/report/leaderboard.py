@@ -134,7 +134,7 @@ def _tests(board: Scoreboard) -> pd.DataFrame:
         pairs += [(model, str(baseline)) for model in others]
     rows, daily = [], board.by("day")
     for model, rival in pairs:
-        gap = board.difference(model, rival)
+        gap = board.fair_difference(model, rival)
         series = daily.sel(model=model, drop=True), daily.sel(model=rival, drop=True)
         classic = diebold_mariano(*series, board.bootstrap.block, dim="day")["p_value"].item()
         tests = p_text(gap.p_value), outcome(gap), p_text(classic) * board.bootstrap.possible
@@ -149,8 +149,9 @@ def _method(board: Scoreboard) -> Block:
         return Notice(f"Intervals and tests need {LEAST_DAYS} test days; these data have {days}.")
     return (
         f"Intervals and p-values come from {REPLICATES:,} resamplings of the {days:,} test days in "
-        f"blocks of {board.bootstrap.block}, with all sites and leads of a day kept together. They "
-        "do not allow for having picked the best of several models. The MAE is of the median, the "
+        f"blocks of {board.bootstrap.block}, with all sites and leads of a day kept together. The "
+        "column p allows for having picked the best of several models; the intervals and the "
+        "Diebold-Mariano test are of one pair alone. The MAE is of the median, the "
         "RMSE and bias are of the mean, and the CRPS of a single value is its absolute error."
     )
 
