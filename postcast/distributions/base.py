@@ -1,6 +1,9 @@
 """The interface of every predictive distribution. Parameters and values broadcast."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import wraps
 from typing import ClassVar
 
 import numpy as np
@@ -28,13 +31,41 @@ def positive(scale: Tensor) -> Tensor:
     return scale.clamp(min=1e-30 if scale.dtype == torch.float64 else 1e-12)
 
 
+def _skipping_missing(score: Callable[..., Tensor]) -> Callable[..., Tensor]:
+    """A score that is NaN for a missing observation, and sends no gradient back from there."""
+
+    @wraps(score)
+    def guarded(self: "Distribution", y: Tensor) -> Tensor:
+        if not torch.is_grad_enabled() or not isinstance(y, Tensor):
+            return score(self, y)
+        if not (missing := y.isnan()).any():
+            return score(self, y)
+        # Zero times NaN is NaN, so masking the score afterwards would not do.
+        values = score(self, torch.where(missing, self.like.detach(), y))
+        return torch.where(missing, torch.nan, values)
+
+    return guarded
+
+
 class Distribution(ABC):
-    """A batch of univariate distributions with differentiable scores."""
+    """A batch of univariate distributions with differentiable scores.
+
+    A missing observation scores NaN and leaves the gradients finite, so `nanmean` gives a loss.
+
+    >>> import postcast as pc, torch
+    >>> isinstance(pc.nn.Normal(torch.zeros(3), 1.0), pc.nn.Distribution)
+    True
+    """
 
     #: The constructor's arguments, which are also the variables of a saved forecast.
     parameter_names: ClassVar[tuple[str, ...]]
     #: For the parameters that have a last axis of their own, that axis' name.
     event_dims: ClassVar[dict[str, str]] = {}
+
+    def __init_subclass__(cls) -> None:
+        for name in ("crps", "log_score"):
+            if name in vars(cls):
+                setattr(cls, name, _skipping_missing(vars(cls)[name]))
 
     @abstractmethod
     def cdf(self, x: Tensor) -> Tensor:
@@ -69,6 +100,15 @@ class Distribution(ABC):
         )
         return self.quantile(uniform.clamp(min=torch.finfo(like.dtype).eps))
 
+    def rsample(self, sample_shape: Sequence[int] = ()) -> Tensor:
+        """Draws of `sample_shape` for each case, with gradients, as in `torch.distributions`."""
+        return self.sample(math.prod(sample_shape)).reshape((*sample_shape, *self.like.shape))
+
+    def log_prob(self, value: Tensor) -> Tensor:
+        """The logarithm of the density or mass at `value`, as in `torch.distributions`."""
+        return -self.log_score(value)
+
+    @_skipping_missing
     def crps(self, y: Tensor) -> Tensor:
         """∫ (F(x) − 1{x ≥ y})² dx. This default integrates; families give closed forms."""
         y = tensors(self.like, y)[1]

@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Hashable, Sequence
+from copy import copy
 from dataclasses import replace
 from enum import IntEnum
 from functools import partial
 from typing import Any, cast
 
 import numpy as np
+import pandas as pd
 import torch
 import xarray as xr
 
-from postcast.datasets.cases.layout import quantile_levels
+from postcast.datasets.cases import alignment
+from postcast.datasets.cases.layout import quantile_levels, valid_time
 from postcast.datasets.cases.quantity import Quantity, target
 from postcast.datasets.cases.thresholds import Threshold, parse_thresholds, tie_margin
 from postcast.distributions.base import Distribution
 from postcast.distributions.blocks import Operation, evaluate
 from postcast.distributions.ensemble import crps_ensemble
 from postcast.distributions.families import parameter_dims
-from postcast.errors import PostcastError, PostcastWarning, suggest
+from postcast.distributions.seeds import own_seed
+from postcast.distributions.validity import check_parameters
+from postcast.errors import PostcastError, suggest
 from postcast.files import PathLike, write_netcdf
 
 Values = xr.DataArray | float | Sequence[float] | np.ndarray
@@ -42,8 +46,15 @@ class Forecast:
     """Predictive distributions of one `family`, with labelled `parameters`.
 
     Methods return DataArrays on the dimensions of the cases, NaN where there is no forecast,
-    and stay lazy over Dask arrays. Arguments align by label.
+    and stay lazy over Dask arrays. Arguments align by label, and observations without a `lead`
+    by valid time. Build one with `parametric`, `ensemble`, `quantiles`, `categorical` or `point`.
 
+    Args:
+        family: Such as `normal`, `censored-logistic` or `ensemble`.
+        parameters: A variable for each parameter of the family, such as `loc` and `scale`.
+        units: The units, or the whole description of what is forecast.
+
+    >>> import xarray as xr
     >>> forecast = Forecast.parametric("normal", loc=xr.DataArray([0.0], dims="time"), scale=1)
     >>> round(forecast.crps(0.0).item(), 4)
     0.2337
@@ -52,11 +63,11 @@ class Forecast:
     def __init__(
         self, family: str, parameters: xr.Dataset, units: str | Quantity | None = None
     ) -> None:
-        """`units` may be the whole description of what is forecast."""
         dims = parameter_dims(family)
         self._own = {name: dims[name] for name in dims if name in parameters}
         if not self._own:
             raise PostcastError(f"a {family} forecast needs the parameters {', '.join(dims)}")
+        check_parameters(family, parameters, self._own)
         self.family = family
         self.quantity = units if isinstance(units, Quantity) else Quantity(units=units)
         self.parameters = parameters.transpose(*_ORDER, ..., missing_dims="ignore")
@@ -197,7 +208,9 @@ class Forecast:
         return self._with(self.parameters.assign(status=status.astype(np.int8)))
 
     def _with(self, parameters: xr.Dataset) -> Forecast:
-        return Forecast(self.family, parameters, self.quantity)
+        other = copy(self)  # a part of these parameters needs no second check
+        other.parameters = parameters.transpose(*_ORDER, ..., missing_dims="ignore")
+        return other
 
     def sel(self, indexers: Any = None, **labels: Any) -> Forecast:
         return self._with(self.parameters.sel(indexers, **labels))
@@ -277,20 +290,24 @@ class Forecast:
         return self.apply(operation, level).rename("probability")
 
     def sample(self, count: int = 1, seed: int | None = 0) -> xr.DataArray:
-        """Independent draws along `member`. `postcast.ecc` gives coherent ones."""
+        """Independent draws along `member`. `postcast.ecc` gives coherent ones.
+
+        The same forecast and `seed` give the same draws; another forecast gives independent ones.
+        """
         if count < 1:
             raise PostcastError(f"cannot draw {count} samples; ask for one or more")
+        seed = own_seed(self.family, self.parameters, seed)
         draws = self.quantile(self._uniform({"draw": count}, seed))
         return draws.rename(draw="member").assign_coords(member=np.arange(count)).rename("sample")
 
     def crps(self, observation: Values, fair: bool = False) -> xr.DataArray:
         """The continuous ranked probability score. `fair` corrects for an ensemble's size."""
-        observed = self._observed(observation)
+        observed = self.paired(observation)
         if self.family == "ensemble" and "weights" not in self._own:
             score = xr.apply_ufunc(
                 crps_ensemble,
                 self.parameters["members"],
-                self._aligned(observed),
+                observed,
                 input_core_dims=[["member"], []],
                 kwargs={"fair": fair},
                 **_LAZY,
@@ -303,12 +320,12 @@ class Forecast:
 
     def log_score(self, observation: Values) -> xr.DataArray:
         """Minus the natural log of the density or mass. NaN for ensembles and point values."""
-        observed = self._observed(observation)
+        observed = self.paired(observation)
         return self.apply(lambda d, y: d.log_score(y), observed).rename("log_score")
 
     def pit(self, observation: Values, seed: int | None = 0) -> xr.DataArray:
         """F(y), drawn at random within the jump where the observed value has mass."""
-        observed = self._observed(observation)
+        observed = self.paired(observation)
         below, above = self.probability("<0", observed), self.cdf(observed)
         return (below + self._uniform({}, seed) * (above - below)).rename("pit")
 
@@ -337,27 +354,28 @@ class Forecast:
         )
         return result.transpose(*self.sizes, ...)
 
-    def _observed(self, observation: Values) -> xr.DataArray:
-        """Observations selected at one time, lead or site count for that one alone."""
+    def paired(self, observation: Values) -> xr.DataArray:
+        """The observation of each case, in the forecast's units; NaN where there is none.
+
+        Observations selected at one time, lead or site count for that one alone.
+        """
         if isinstance(observation, xr.Dataset):
             raise PostcastError("give the observations alone, as in crps(data.observation)")
-        observed = _labelled(observation, "observation")
-        if self.units and (units := observed.attrs.get("units", self.units)) != self.units:
-            warnings.warn(
-                f"the forecast is in {self.units} and the observations are in {units}; they were "
-                "scored as they are, so convert them if these differ",
-                PostcastWarning,
-                stacklevel=3,
-            )
+        observed = alignment.in_units(_labelled(observation, "observation"), self.units)
         scalars = [d for d in self.sizes if d in observed.coords and not observed[d].ndim]
-        return observed.expand_dims(scalars) if scalars else observed
+        observed = observed.expand_dims(scalars) if scalars else observed
+        observed = alignment.with_labels_of(observed, self.parameters)
+        observed = alignment.at_valid_times(observed, self.parameters)
+        placed = self._aligned(observed)
+        alignment.refuse_crossing(self.sizes, placed.dims, self.parameters, placed)
+        if not scalars:
+            alignment.warn_of_unmatched(self.parameters, observed)
+        return placed
 
     def _aligned(self, values: xr.DataArray) -> xr.DataArray:
         """`values` on the labels of the forecast, NaN where they have none."""
         own = self.parameters
-        for dim, index in values.indexes.items():
-            if getattr(index, "tz", None) is not None:  # a forecast's times are plain UTC
-                values = values.assign_coords({dim: index.tz_convert(None)})
+        values = alignment.at_valid_times(alignment.with_labels_of(values, own), own)
         chosen = {d: own[d].values for d in values.indexes if d in own.coords and not own[d].ndim}
         if chosen:
             values = values.sel(chosen)
@@ -381,6 +399,36 @@ class Forecast:
 
     def _in_units(self, values: xr.DataArray, name: str) -> xr.DataArray:
         return values.rename(name).assign_attrs({"units": self.units} if self.units else {})
+
+    def to_dataframe(
+        self,
+        quantiles: Sequence[float] = (0.1, 0.5, 0.9),
+        thresholds: Sequence[float | str] = (),
+    ) -> pd.DataFrame:
+        """A row for each case, indexed by its labels, with columns as `postcast predict` has them.
+
+        Args:
+            quantiles: Levels, which give columns such as `q0.9`.
+            thresholds: Events, which give columns of probabilities such as `p>5` and `p<0`.
+
+        >>> import postcast as pc
+        >>> list(pc.Forecast.raw(pc.simulate()).to_dataframe([0.9], [5]).columns)
+        ['valid_time', 'mean', 'sd', 'q0.9', 'p>5', 'status']
+        """
+        if self.kind == "categorical":
+            shares = self.parameters["probabilities"].drop_vars("category", errors="ignore")
+            columns = {f"category_{i}": shares.isel(category=i) for i in shares["category"].values}
+        else:
+            columns = {"mean": self.mean(), "sd": self.std()}
+            columns |= {f"q{level:.10g}": self.quantile(level) for level in quantiles}
+        columns |= {f"p{e.label}": self.probability(e) for e in parse_thresholds(thresholds)}
+        if {"time", "lead"} <= set(self.parameters.coords):
+            columns = {"valid_time": valid_time(self.parameters), **columns}
+        cases = xr.Dataset({**columns, "status": self.status}).reset_coords(drop=True)
+        table = (
+            cases.to_dataframe(list(self.sizes)) if self.sizes else cases.to_pandas().to_frame().T
+        )
+        return table.assign(status=table["status"].map({s.value: s.name.lower() for s in Status}))
 
     def to_dataset(self) -> xr.Dataset:
         """The parameters and the status, with the family as an attribute."""

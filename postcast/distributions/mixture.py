@@ -45,7 +45,16 @@ class Mixture(Distribution):
         return low + 0 * self.like.detach(), high + 0 * self.like.detach()
 
     def quantile(self, p: Tensor) -> Tensor:
-        """By bisection, so without a gradient."""
+        x = self._bisect(p)
+        if not torch.is_grad_enabled() or not (level := self.cdf(x)).requires_grad:
+            return x
+        # A Newton step of length zero gives the root its gradient. A point mass does not move.
+        with torch.no_grad():
+            density = (-self.log_score(x)).exp()
+            moves = (level - self.cdf_below(x) < 1e-5) & (density > 0)
+        return x - moves * (level - level.detach()) / torch.where(moves, density, 1)
+
+    def _bisect(self, p: Tensor) -> Tensor:
         with torch.no_grad():
             least, high = self._bracket(p)
             low = least

@@ -26,6 +26,7 @@ from postcast.evaluation.scores.contract import (
     aligned,
     case_weights,
     event,
+    in_units_of,
     paired,
     reduced_dims,
 )
@@ -54,7 +55,7 @@ def contingency_table(
     if not len(edges) or np.isnan(edges).any() or (np.diff(edges) <= 0).any():
         raise PostcastError(f"thresholds must be ascending numbers, not {thresholds!r}")
     levels, categories = xr.DataArray(edges, dims="edge"), np.arange(len(edges) + 1)
-    both = aligned(single_value(forecast, "median"), observed)
+    both = aligned(single_value(forecast, "median"), in_units_of(forecast, observed))
     forecast, observed = paired(*(event(each, levels).sum("edge", skipna=False) for each in both))
     weight = case_weights(forecast, weights)
     rows, columns = (

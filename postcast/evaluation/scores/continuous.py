@@ -17,6 +17,7 @@ from postcast.evaluation.scores.contract import (
     Weights,
     aligned,
     average,
+    in_units_of,
     paired,
     ratio,
     reduced_dims,
@@ -30,7 +31,7 @@ LEAST_SITES = 3  #: for a correlation across sites
 
 
 def _error(forecast: xr.DataArray, observed: xr.DataArray) -> xr.DataArray:
-    forecast, observed = aligned(forecast, observed)
+    forecast, observed = aligned(forecast, in_units_of(forecast, observed))
     return forecast.astype(float) - observed
 
 
@@ -113,9 +114,11 @@ def anomaly_correlation(
     weights: Weights = None,
 ) -> xr.DataArray:
     """The correlation of the departures from `climate`. Uncentred, a mean error counts too."""
-    normal = single_value(climate)
-    anomalies = _error(single_value(forecast), normal), _error(observed, normal)
-    return _pearson(*anomalies, keep, weights, centred).rename("anomaly_correlation")
+    both = aligned(single_value(forecast), in_units_of(forecast, observed))
+    anomalies = [_error(each, single_value(climate)) for each in both]
+    return _pearson(anomalies[0], anomalies[1], keep, weights, centred).rename(
+        "anomaly_correlation"
+    )
 
 
 def spatial_correlation(
@@ -149,10 +152,11 @@ def leps(
 
     C is the CDF of `climate`, by default that of the observations along `time`.
     """
-    x, y = paired(single_value(forecast, "median"), observed)
+    x, y = paired(single_value(forecast, "median"), in_units_of(forecast, observed))
     if climate is None:
         reduced_dims(y, "time")
         climate = as_forecast(y.reset_coords(drop=True).rename(time="member"))
+    x, y = in_units_of(climate, x), in_units_of(climate, y)
     return average(abs(climate.cdf(x) - climate.cdf(y)), keep, weights).rename("leps")
 
 

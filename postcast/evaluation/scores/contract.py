@@ -1,8 +1,9 @@
 """The one contract of all scores: what is kept, weights, missing pairs and laziness.
 
-Arguments align by label. A case counts only where every argument has a value. `keep` names the
-dimensions that the result keeps, or is `"all"` for one value a case. `weights` broadcast against
-the cases and need not sum to one. Dask arrays stay lazy.
+Arguments align by label, as `datasets.cases.alignment` says, and observations take the forecast's
+units. A case counts only where every argument has a value. `keep` names the dimensions that the
+result keeps, or is `"all"` for one value a case. `weights` broadcast against the cases and need
+not sum to one. Dask arrays stay lazy.
 """
 
 from collections.abc import Hashable, Sequence
@@ -11,6 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
+from postcast.datasets.cases import alignment
 from postcast.errors import PostcastError, suggest
 
 Keep: TypeAlias = str | Sequence[Hashable]
@@ -25,10 +27,29 @@ LAZY: dict[str, Any] = {
 
 
 def aligned(*arrays: xr.DataArray) -> tuple[xr.DataArray, ...]:
-    """The arrays on the labels that all of them have."""
+    """The arrays on the labels that all of them have. The first is the forecast."""
     for array in arrays:
         if not isinstance(array, xr.DataArray):
             raise PostcastError(f"scores take xarray.DataArray, not {type(array).__name__}")
+    cases = alignment.with_labels_of(arrays[0], arrays[0])
+    others = (alignment.with_labels_of(array, cases) for array in arrays[1:])
+    arrays = (cases, *(alignment.at_valid_times(array, cases) for array in others))
+    for other in arrays[1:]:
+        dims = [dim for dim in arrays[0].dims if dim != "member"]
+        alignment.refuse_crossing(dims, other.dims, arrays[0], other)
+    if len(arrays) > 1:
+        alignment.warn_of_unmatched(arrays[0], arrays[-1])
+    return _shared(*arrays)
+
+
+def in_units_of(forecast: Any, observed: xr.DataArray) -> xr.DataArray:
+    """`observed` in the units of `forecast`, a Forecast or a DataArray, where both state theirs."""
+    if not isinstance(observed, xr.DataArray):
+        return observed  # `aligned` says what is wrong with it
+    return alignment.in_units(observed, getattr(forecast, "units", None))
+
+
+def _shared(*arrays: xr.DataArray) -> tuple[xr.DataArray, ...]:
     shared = xr.align(*arrays, join="inner", copy=False)
     for before, after in zip(arrays, shared, strict=True):
         if empty := [dim for dim, size in after.sizes.items() if before.sizes[dim] and not size]:
@@ -59,7 +80,8 @@ def case_weights(values: xr.DataArray, weights: Weights) -> xr.DataArray:
     present = values.notnull()
     if weights is None:
         return present.astype(float)
-    aligned(values, weights)
+    weights = alignment.with_labels_of(aligned(weights)[0], values)
+    _shared(values, weights)
     if extra := set(weights.dims) - set(values.dims):
         raise PostcastError(f"the weights lie along {extra.pop()!r}, which the cases lack")
     if weights.chunks is None and ((weights < 0) | np.isinf(weights)).any():

@@ -15,6 +15,7 @@ from postcast.evaluation.scores.contract import (
     aligned,
     average,
     event,
+    in_units_of,
     paired,
     ratio,
 )
@@ -67,6 +68,7 @@ def threshold_weighted_crps(
     if tail not in ("upper", "lower"):
         raise PostcastError(f"tail must be 'upper' or 'lower', not {tail!r}")
     forecast = as_forecast(forecast)
+    observed = forecast.paired(observed)
     score = forecast.apply(lambda d, y: upper_tail_crps(d, y, y.new_tensor(threshold)), observed)
     if tail == "lower":
         score = (forecast.crps(observed) - score).clip(min=0)
@@ -100,6 +102,7 @@ def ranked_probability_score(
         edges = forecast.parameters["edges"].rename(edge="threshold")
     else:
         raise PostcastError("the ranked probability score needs thresholds that part categories")
+    observed = forecast.paired(observed)
     probability, happened = paired(forecast.exceedance(edges), event(observed, edges))
     score = ((probability - happened) ** 2).sum("threshold", skipna=False)
     return average(score, keep, weights).rename("rps")
@@ -117,6 +120,7 @@ def interval_scores(
     if not 0 < level < 1:
         raise PostcastError(f"an interval's level lies between 0 and 1, such as 0.9, not {level}")
     ends = as_forecast(forecast).quantile([(1 - level) / 2, (1 + level) / 2])
+    observed = in_units_of(forecast, observed)
     low, high, observed = paired(*(ends.isel(quantile=i, drop=True) for i in (0, 1)), observed)
     inside = ((low <= observed) & (observed <= high)).where(observed.notnull())
     cases = {"coverage": inside, "width": high - low}
@@ -132,7 +136,7 @@ def spread_and_error(
 ) -> xr.Dataset:
     """`spread` (root mean variance), `rmse` of the mean, and their `ratio`: 1 when calibrated."""
     forecast = as_forecast(forecast)
-    sd, mean, observed = paired(forecast.std(), forecast.mean(), observed)
+    sd, mean, observed = paired(forecast.std(), forecast.mean(), in_units_of(forecast, observed))
     spread, rmse = (average(values**2, keep, weights) ** 0.5 for values in (sd, mean - observed))
     return xr.Dataset({"spread": spread, "rmse": rmse, "ratio": ratio(spread, rmse)})
 
@@ -164,7 +168,7 @@ def rank_histogram(
 
     Ties are broken at random. The rank among fewer members is spread over the full range.
     """
-    members, observed = aligned(members, observed)
+    members, observed = aligned(members, in_units_of(members, observed))
     if "member" not in members.dims:
         raise PostcastError("a rank histogram needs a forecast with the dimension 'member'")
     size, count = members.sizes["member"] + 1, members.count("member")
