@@ -12,7 +12,7 @@ from postcast.models.emos.objective import Batch, MeanScore
 from postcast.training import newton
 
 # In units of the least-squares residual. A variance of zero would have no log score or gradient.
-_LEAST_VARIANCE = 1e-8
+LEAST_VARIANCE = 1e-8
 _ROUGH, _FINE = 1e-4, 1e-7
 _LARGEST_CUT = 0.8
 
@@ -41,7 +41,7 @@ def solve(
     """
     batch, scaling, start = _standardise(y, inputs, used, equations)
     score, single = choose(equations.family, loss, batch.lower is not None, batch.upper is not None)
-    lower, upper = (y.new_tensor(v)[:, None] for v in equations.limits(_LEAST_VARIANCE))
+    lower, upper = (y.new_tensor(v)[:, None] for v in equations.limits(LEAST_VARIANCE))
     reach = None if equations.log_link else _gradual_variance(batch, equations.mean_terms)
     minimise = partial(newton.minimise, lower=lower, upper=upper, reach=reach)
     if single:
@@ -49,7 +49,7 @@ def solve(
         start = minimise(rough, start, tolerance=_ROUGH, iterations=min(iterations, 8)).x
     fine = MeanScore(batch, equations, score)
     solution = minimise(fine, start, tolerance=_FINE, iterations=iterations)
-    return _in_data_units(solution.x, scaling, equations).T, solution.converged
+    return in_data_units(solution.x, scaling, equations).T, solution.converged
 
 
 def _gradual_variance(batch: Batch, k: int) -> newton.Reach:
@@ -153,7 +153,7 @@ def _least_squares(
     return slopes, residual
 
 
-def _in_data_units(x: Tensor, scaling: Scaling, equations: Equations) -> Tensor:
+def in_data_units(x: Tensor, scaling: Scaling, equations: Equations) -> Tensor:
     k, unit, terms = equations.mean_terms, scaling.unit, len(scaling.sizes)
     result = x.clone()
     result[1 : k + 1] *= unit / scaling.sizes[:k]
