@@ -26,6 +26,7 @@ _HOMES = {
     "compare": "postcast.evaluation.compare",
     "Comparison": "postcast.evaluation.comparison",
     "verify": "postcast.evaluation.verification",
+    "flag_observations": "postcast.quality.audit",
     "ecc": "postcast.inference.scenarios",
     "PostcastError": "postcast.errors",
     "PostcastWarning": "postcast.errors",
@@ -69,6 +70,7 @@ if TYPE_CHECKING:
     from postcast.models.persistence import Persistence as Persistence
     from postcast.models.registry import create as create
     from postcast.models.registry import register as register
+    from postcast.quality.audit import flag_observations as flag_observations
 else:
     # Hidden from type checkers, which would accept any name of a module with `__getattr__`.
     __all__ = [*_HOMES, *_MODULES]

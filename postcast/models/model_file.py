@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -20,6 +20,7 @@ from postcast.errors import PostcastError
 from postcast.files import PathLike, write_netcdf
 from postcast.models.registry import model_class
 from postcast.options import format_duration, parse_duration
+from postcast.quality.screen import Screen
 
 if TYPE_CHECKING:
     from postcast.models.base import Model
@@ -41,6 +42,8 @@ class Training:
     has_fields: bool
     #: How long after its valid time an observation may be complete; it adds to `delay`.
     lateness: timedelta = timedelta(0)
+    #: The quality control of new observations. Models of the first release have none.
+    screen: Screen | None = None
 
     @property
     def units(self) -> str | None:
@@ -91,10 +94,12 @@ def write_model(
     training: Training,
     history: xr.Dataset | None,
 ) -> None:
-    """The parameters lie at the root; the sites and any history lie in groups."""
+    """The parameters lie at the root; the sites, any history and the screen lie in groups."""
     groups = {"sites": training.sites}
     if history is not None:
         groups["history"] = history.drop_attrs(deep=False)
+    if training.screen is not None:
+        groups["screen"] = training.screen.to_dataset()
     header = {"method": method, "settings": json.dumps(settings), **training.to_attrs()}
     attrs = {
         **header,
@@ -136,13 +141,13 @@ def _read_groups(path: PathLike) -> dict[str, xr.Dataset]:
 
 def _restore(groups: dict[str, xr.Dataset], device: str) -> Model:
     root, sites, history = groups["/"], groups["/sites"], groups.get("/history")
-    attrs = root.attrs
+    attrs, screen = root.attrs, groups.get("/screen")
     if (version := int(attrs["format_version"])) > FORMAT_VERSION:
         raise PostcastError(
             f"format version {version} is newer than this postcast reads ({FORMAT_VERSION}); "
             "upgrade postcast"
         )
-    parts = [root, sites] if history is None else [root, sites, history]
+    parts = [part for part in (root, sites, history, screen) if part is not None]
     if checksum({key: attrs[key] for key in _HEADER}, parts) != attrs["checksum"]:
         raise ValueError("the checksum differs")
     method = model_class(attrs["method"])
@@ -151,7 +156,10 @@ def _restore(groups: dict[str, xr.Dataset], device: str) -> Model:
         settings |= vars(base).get("stored_defaults", {})
     model = method(**{**settings, **json.loads(attrs["settings"]), "device": device})
     parameters = root.drop_attrs(deep=False).assign_attrs(json.loads(attrs["parameter_attrs"]))
-    return model.restore(parameters, Training.from_attrs(attrs, sites), history)
+    training = Training.from_attrs(attrs, sites)
+    if screen is not None:
+        training = replace(training, screen=Screen.from_dataset(screen))
+    return model.restore(parameters, training, history)
 
 
 def checksum(header: dict[str, str], parts: list[xr.Dataset]) -> str:

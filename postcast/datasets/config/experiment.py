@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from postcast.datasets.cases.quantity import Quantity
 from postcast.datasets.cases.series import Aggregation, Embedding
 from postcast.datasets.config.field_source import FieldSource
+from postcast.datasets.config.quality_keys import Quality, QualityKeys
 from postcast.datasets.config.sources import (
     Durations,
     ForecastSource,
@@ -85,6 +86,7 @@ class Experiment(Options):
     delay: Duration = timedelta(0)
     thresholds: Numbers = ()  #: as written; `read` puts them on the data's scale in its attrs
     ignore_doubts: bool = False  #: give the verdict though the paired data look mismatched
+    quality: Quality = QualityKeys()  #: how observations are checked
     models: dict[Text, dict[str, Any]] = {}
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
     device: str = "cpu"
@@ -149,7 +151,8 @@ class Experiment(Options):
     @property
     def shared_settings(self) -> dict[str, Any]:
         """The settings that hold for every model that does not give its own."""
-        return {"seed": self.seed, "device": self.device, "delay": self.delay}
+        own = {} if self.quality == QualityKeys() else {"quality": self.quality}
+        return {"seed": self.seed, "device": self.device, "delay": self.delay, **own}
 
     def located(self, folder: Path) -> Self:
         """This experiment with its relative paths taken from `folder`."""

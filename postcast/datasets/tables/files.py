@@ -5,6 +5,7 @@ from typing import Any
 import pyarrow as pa
 
 from postcast.datasets.config.table_format import TableFormat
+from postcast.datasets.notes import is_unfinished, refuse
 from postcast.datasets.tables.delimited import read_delimited
 from postcast.datasets.tables.table import Table
 from postcast.datasets.text import as_utf8, is_workbook, read_bytes
@@ -31,10 +32,20 @@ def read_table(path: PathLike, format: TableFormat | None = None, **keys: Any) -
     elif content.lstrip()[:14].lower().startswith((b"<!doctype", b"<html", b"<?xml")):
         raise PostcastError(f"{name}: this is a web page or XML, not a table; download it again")
     else:
-        table = read_delimited(as_utf8(content, name, format.encoding), name, format)
+        table = read_delimited(
+            _finished(as_utf8(content, name, format.encoding), name), name, format
+        )
     if not len(table):
         raise PostcastError(f"{name}: the table has a header and no rows; check the export")
     return table
+
+
+def _finished(text: bytes, name: str) -> bytes:
+    """Without a last line that was still being written, in which 28.4 may read 2."""
+    if not is_unfinished(name) or text.endswith(b"\n"):
+        return text
+    refuse(PostcastError(f"{name}: its last line has no end, so the file may be cut short"))
+    return text[: text.rfind(b"\n") + 1]
 
 
 def _read_parquet(content: bytes, name: str, format: TableFormat) -> Table:

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from postcast.datasets.config.sources import ONLY_SITE
-from postcast.datasets.notes import count, note
+from postcast.datasets.notes import count, note, refuse
 from postcast.datasets.tables import usual_names
 from postcast.datasets.tables.joined_rows import Rows
 from postcast.errors import PostcastError
@@ -143,12 +143,16 @@ class Pivot:
         case = ", ".join(
             f"{dim} {_shown(self.coords[dim][self._axes[dim][0][one]])}" for dim in dims
         )
-        raise PostcastError(
+        error = PostcastError(
             f"{self.rows.name}: {self.rows.place(one)} and {self.rows.place(other)} are both for "
             f"{case}, but {name!r} is {values[one]:.10g} and {values[other]:.10g} "
             f"({count(len(differing), 'such row')}); remove one, name the column that tells them "
             "apart (`station`, `lead`, `member`, `where`), or set `duplicates: last`"
         )
+        if len(self.rows.tables) > 1 or 2 * len(differing) >= len(values) > 2:
+            raise error  # files that disagree, or a missing key: no fault of a few rows
+        refuse(error)
+        result[flat[differing]] = np.nan
 
     def site_coords(self) -> dict[str, xr.Variable]:
         """lat, lon and elevation along `station`. Of several positions, the latest counts."""
