@@ -9,7 +9,7 @@ from fnmatch import fnmatchcase
 import numpy as np
 import xarray as xr
 
-from postcast.datasets.cases.layout import moments
+from postcast.datasets.cases.layout import DEPARTURE, moments
 from postcast.errors import PostcastError, suggest
 
 #: Each group's members by name, or patterns that match them.
@@ -60,6 +60,11 @@ def groups_of(data: xr.Dataset) -> dict[str, list[str]]:
     for member, name in zip(member_names(data), data["group"].values, strict=True):
         groups.setdefault(name if isinstance(name, str) else REST, []).append(member)
     return {str(name): members for name, members in groups.items()}
+
+
+def departure_names(data: xr.Dataset) -> list[str]:
+    """The variables, made by `Model`, that hold a group's mean less that of all groups."""
+    return [str(name) for name in data.data_vars if str(name).startswith(DEPARTURE)]
 
 
 def group_moments(data: xr.Dataset, groups: Groups) -> tuple[xr.DataArray, xr.DataArray]:

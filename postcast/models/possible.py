@@ -1,0 +1,290 @@
+"""The values that a quantity can take: its bounds, and whether it is zero at night.
+
+`Model.fit` learns them once, and `Model.predict` confines every forecast to them. A method
+reads them as `self.possible`, but need not.
+"""
+
+import warnings
+from collections.abc import Collection
+from dataclasses import asdict, dataclass, replace
+from math import inf, isfinite
+from typing import Any, Literal, Self
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtr
+
+from postcast.datasets.cases.layout import CASE, FORECASTS, case_array, has_forecast, predictor, valid_time
+from postcast.datasets.cases.quantity import Bound, Quantity, target
+from postcast.distributions.adjusting import confined
+from postcast.distributions.forecast import Forecast
+from postcast.errors import PostcastError, PostcastWarning, blaming
+
+#: A model's `lower` or `upper`: `auto` leaves it to the quantity and the data; None means none.
+Limit = Literal["auto"] | Bound | None
+AUTO = "auto"
+SIDES = ("lower", "upper")
+
+_UNBOUNDED = ("temperature", "pressure", "direction")
+_SHARES = {"humidity": (1.0, 100.0), "cloud_cover": (1.0, 8.0, 100.0)}  # their usual ceilings
+_SLACK = 1e-3  # of the largest value: what packing and interpolation add to a value on a bound
+_NOISE = 0.02  # of a large value: what an instrument reads when there is nothing to measure
+_HUGE = 1e30  # stands for infinity where a CDF is evaluated
+_ON_BOUND = 0.01  # from this share of observations on a bound, the bound has mass
+
+
+@dataclass(frozen=True)
+class Possible:
+    """What a model takes to be possible. The default allows everything."""
+
+    lower: Bound | None = None
+    upper: Bound | None = None
+    #: The sides whose bound only the training data suggest. Such a bound is lifted for a case
+    #: whose raw forecast passes it by more than `slack`, as the first frost does.
+    guessed: tuple[str, ...] = ()
+    slack: float = 0.0
+    share_on_bounds: float = 0.0  #: of the training observations
+    night: bool = False  #: whether the outcome is zero when every member is
+    named_family: bool = False  #: whether the user chose the family, and so what it can hold
+
+    @classmethod
+    def learn(cls, data: xr.Dataset, lower: Limit = AUTO, upper: Limit = AUTO) -> Self:
+        """From the model's options, then the quantity of `data`, then the values themselves."""
+        quantity, observed = target(data), case_array(data["observation"], data)
+        values = observed[np.isfinite(observed)]
+        if not len(values):
+            return cls(*(None if given == AUTO else given for given in (lower, upper)))
+        slack = _SLACK * float(np.abs(values).max())
+        bounds: dict[str, Bound | None] = {}
+        guessed = []
+        known, guesses = _known(quantity, values), _guesses(quantity, data, values, slack)
+        for side, given in zip(SIDES, (lower, upper), strict=True):
+            bounds[side] = known.get(side, guesses.get(side)) if given == AUTO else given
+            if given == AUTO and side not in known and side in guesses:
+                guessed.append(side)
+        found = cls(bounds["lower"], bounds["upper"], tuple(guessed), slack)
+        if found.numbers[0] >= found.numbers[1]:
+            raise PostcastError(
+                f"the lower bound {found.lower} must lie below the upper bound {found.upper}; "
+                "set both `lower` and `upper`"
+            )
+        if found.bounded:
+            low, high = replace(found, guessed=()).on_cases(data)
+            share = ((observed <= low) | (observed >= high)).sum() / len(values)
+            found = replace(found, share_on_bounds=float(share))
+        return replace(found, night=found.lower == 0 and _has_nights(quantity, data, observed))
+
+    @classmethod
+    def stored(cls, attrs: dict[str, Any]) -> Self:
+        return cls(**{**attrs, "guessed": tuple(attrs.get("guessed", ()))})
+
+    def to_attrs(self) -> dict[str, Any]:
+        return {**asdict(self), "guessed": list(self.guessed)}
+
+    @property
+    def bounded(self) -> bool:
+        return self.lower is not None or self.upper is not None
+
+    @property
+    def variables(self) -> dict[str, str]:
+        """The bounds that are variables, by side."""
+        return {side: at for side in SIDES if isinstance(at := getattr(self, side), str)}
+
+    @property
+    def numbers(self) -> tuple[float, float]:
+        """The bounds that hold for every case; infinite for a variable, or for none."""
+        low, high = (
+            far if at is None or isinstance(at, str) else at
+            for at, far in ((self.lower, -inf), (self.upper, inf))
+        )
+        return low, high
+
+    @property
+    def family(self) -> str:
+        """The family that suits: censored where outcomes lie on a bound, else truncated."""
+        if not self.bounded:
+            return "normal"
+        if self.variables or self.night:
+            return "censored-normal"
+        if self.share_on_bounds < _ON_BOUND:
+            return "truncated-normal"
+        # An amount that is often zero, as rain is, has a long tail.
+        return "censored-logistic" if self.upper is None else "censored-normal"
+
+    def on_cases(self, data: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the greatest possible value: one number, or one for each case.
+
+        A bound is infinite where its variable is missing. At night both are zero.
+        """
+        limits = dict(zip(SIDES, map(np.asarray, self.numbers), strict=True))
+        for side, name in self.variables.items():
+            with blaming(f"the bound `{side}`"):
+                values = case_array(predictor(data, name), data)
+            limits[side] = np.where(np.isfinite(values), values, limits[side])
+        low, high = limits.values()
+        if self.guessed and has_forecast(data):
+            least, most = _extremes(data)
+            low = np.where(least < low - self.slack, -inf, low) if "lower" in self.guessed else low
+            if "upper" in self.guessed:
+                high = np.where(most > high + self.slack, inf, high)
+        if self.night and has_forecast(data):
+            high = np.where(is_dark(data), 0.0, high)
+        if "lower" in self.variables:
+            return np.minimum(low, high), high
+        return low, np.maximum(low, high)
+
+    def under(self, family: str, sides: Collection[str], lower: Limit) -> Self:
+        """What is left when the user names a `family`, which holds the bounds on `sides` only."""
+        kept = {s: getattr(self, s) if s in sides and s not in self.guessed else None for s in SIDES}
+        if "lower" in sides and lower == AUTO and kept["lower"] is None:
+            kept["lower"] = 0.0
+        night = self.night and family in ("censored-normal", "censored-logistic")
+        return replace(self, **kept, guessed=(), night=night, named_family=True)
+
+    def inside(self, data: xr.Dataset) -> xr.Dataset:
+        """`data` with its observations moved onto the bounds that they pass, as noisy ones do.
+
+        An observation well beyond a guessed bound is real, and is left out instead.
+        """
+        if "observation" not in data or not self.bounded or self.named_family:
+            return data
+        observed = data["observation"]
+        values = observed.clip(*self.numbers, keep_attrs=True).where(np.isfinite(observed))
+        for side, sign in zip(SIDES, (-1, 1), strict=True):
+            if side in self.guessed:
+                values = values.where(sign * (observed - getattr(self, side)) <= self.slack)
+        return data.assign(observation=values)
+
+    def by_day(self, data: xr.Dataset, keep_dark_leads: bool = False) -> xr.Dataset:
+        """`data` without the forecasts of the night, which would teach a model that it never errs.
+
+        With `keep_dark_leads`, a lead that is nearly always dark stays whole, so that it has a fit.
+        """
+        if not self.night or not has_forecast(data):
+            return data
+        dark = xr.DataArray(is_dark(data), dims=CASE)
+        if keep_dark_leads:
+            dark = dark & (dark.mean("time") < 0.9)
+        return data.assign({name: data[name].where(~dark) for name in FORECASTS if name in data})
+
+    def confine(self, forecast: Forecast, data: xr.Dataset) -> Forecast:
+        """The forecast of the cases of `data`, with nothing impossible in it."""
+        if not self.bounded:
+            return forecast
+        limits = self.on_cases(data)
+        for side, limit in zip(SIDES, limits, strict=True):
+            if side in self.guessed and np.isinf(limit).any():
+                warnings.warn(
+                    f"the training data never passed {getattr(self, side):g}, but these raw "
+                    "forecasts do, so that bound was lifted for them; if it is no real bound, fit "
+                    f"again with the `quantity` named, or with `{side}: null` for this model",
+                    PostcastWarning,
+                    stacklevel=4,
+                )
+        return confined(forecast, *(_labelled(limit) for limit in limits))
+
+    def share_outside(self, forecast: Forecast, data: xr.Dataset) -> float:
+        """The mean probability that `forecast` gives to impossible values."""
+        low, high = (_labelled(limit) for limit in self.on_cases(data))
+        below = forecast.apply(lambda d, x: d.cdf_below(x), low.clip(min=-_HUGE))
+        return float((below + forecast.exceedance(high.clip(max=_HUGE))).mean())
+
+    def describe(self) -> str:
+        """Such as "at least 0 and at most clear_sky"."""
+        words = {"at least": self.lower, "at most": self.upper}
+        return " and ".join(
+            f"{word} {at if isinstance(at, str) else format(at, 'g')}"
+            for word, at in words.items()
+            if at is not None
+        )
+
+    def notes(self) -> list[str]:
+        notes = []
+        if self.guessed:
+            keys = " and ".join(f"`{side}: null`" for side in self.guessed)
+            notes.append(
+                f"Forecasts are {self.describe()}, as the training data are. If other values are "
+                f"possible, name the `quantity`, or give this model {keys}."
+            )
+        if self.night:
+            notes.append("When every member is zero, as at night, the forecast is zero.")
+        return notes
+
+
+def _labelled(limit: np.ndarray) -> xr.DataArray:
+    return xr.DataArray(limit, dims=CASE[: limit.ndim])
+
+
+def is_dark(data: xr.Dataset) -> np.ndarray:
+    """The cases in which no member is above zero."""
+    return _extremes(data)[1] <= 0
+
+
+def _extremes(data: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the greatest member of each case, or else the mean twice."""
+    if "forecast" not in data:
+        mean = case_array(data["forecast_mean"], data)
+        return mean, mean
+    members = data["forecast"]
+    least, most = (members.reduce(extreme.reduce, "member") for extreme in (np.fmin, np.fmax))
+    return case_array(least, data), case_array(most, data)
+
+
+def _known(quantity: Quantity, values: np.ndarray) -> dict[str, Bound]:
+    """The bounds that are stated, and those of the kind that the observations do not refute."""
+    known: dict[str, Bound] = {}
+    noise = _NOISE * np.abs(values).max()
+    for side, sign, bound in zip(SIDES, (-1, 1), quantity.bounds, strict=True):
+        if isinstance(bound, str) or (getattr(quantity, side) is not None and isfinite(bound)):
+            known[side] = bound
+        elif isfinite(bound) and np.mean(sign * (values - bound) > noise) < 0.05:
+            known[side] = bound  # anomalies of rain, say, would lie beyond it far more often
+    if "upper" not in known and quantity.upper is None:  # a share in unstated units
+        top = np.quantile(values, 0.99)
+        if ceilings := [at for at in _SHARES.get(quantity.kind or "", ()) if top <= 1.1 * at]:
+            known["upper"] = ceilings[0]
+    return known
+
+
+def _guesses(
+    quantity: Quantity, data: xr.Dataset, values: np.ndarray, slack: float
+) -> dict[str, float]:
+    """The bounds that observations and forecasts come close to and never pass."""
+    if quantity.kind in _UNBOUNDED or quantity.units in ("K", "degC", "degF"):
+        return {}
+    least, most, mean, sd = values.min(), values.max(), values.mean(), values.std()
+    if least < -slack or not sd or not has_forecast(data):
+        return {}
+    raw_least, raw_most = _extremes(data)
+    if (raw_least < -slack).any():
+        return {}
+
+    def holds_back(bound: float) -> bool:
+        """Whether values pile up on it, or a normal law would have put several beyond it."""
+        on_it, expected = (values == bound).sum(), len(values) * ndtr(-abs(bound - mean) / sd)
+        return bool(on_it >= max(3, _ON_BOUND * len(values)) or expected >= 3)
+
+    below = values[values < most]
+    piled = (values == most).sum() >= max(5, 0.02 * len(values), 3 * (below == below.max()).sum())
+    ceilings = [float(most)] if piled else [c for c in (1.0, 100.0) if most <= c and holds_back(c)]
+    if ceilings and not (raw_most > ceilings[0] + slack).any():
+        return {"lower": 0.0, "upper": ceilings[0]} if quantity.lower is None else {}
+    skewed = np.mean(((values - mean) / sd) ** 3) > 0.5 and mean < 4 * sd
+    return {"lower": 0.0} if skewed or holds_back(0.0) else {}
+
+
+def _has_nights(quantity: Quantity, data: xr.Dataset, observed: np.ndarray) -> bool:
+    """Whether a raw forecast of zero means darkness. Of rain or wind it means only "unlikely"."""
+    if quantity.kind not in (None, "other", "power", "radiation") or not has_forecast(data):
+        return False
+    present, dark = np.isfinite(observed), is_dark(data)
+    at_night = observed[dark & present]
+    wrong = np.count_nonzero(at_night > _NOISE * np.quantile(observed[present], 0.99))
+    if quantity.kind == "radiation":
+        return bool(wrong <= 0.05 * len(at_night))
+    if len(at_night) < 20 or wrong > 0.02 * len(at_night):
+        return False
+    hour = np.broadcast_to(valid_time(data).dt.hour.values[..., None], dark.shape)[present]
+    cases = np.bincount(hour)
+    share = np.bincount(hour, dark[present])[cases >= 10] / cases[cases >= 10]
+    return bool(len(share) > 1 and np.ptp(share) > 0.5)
