@@ -9,7 +9,8 @@ from postcast.distributions.forecast import Forecast, Status
 _LOGISTIC_SD, _GUMBEL_SD = np.pi / 3**0.5, np.pi / 6**0.5  # at a scale of one
 _CENSORED = {"normal": "censored-normal", "logistic": "censored-logistic"}
 _NEVER_NEGATIVE = ("log-normal", "bernoulli-gamma")
-_VALUES = {"ensemble": "members", "point": "value"}  # the families that list their outcomes
+#: The families that list their outcomes, with the parameter that does.
+_VALUES = {"ensemble": "members", "point": "value", "quantiles": "values"}
 
 
 def confined(forecast: Forecast, lower: xr.DataArray, upper: xr.DataArray) -> Forecast:
@@ -47,7 +48,7 @@ def _confined(
     never_negative = wrapper == "squared" or family.removeprefix("mixture:") in _NEVER_NEGATIVE
     if never_negative and not (lower.ndim or upper.ndim) and lower <= 0 and np.isinf(upper):
         return family, {}
-    if family in _VALUES:
+    if family in ("ensemble", "point"):
         return family, {_VALUES[family]: parameters[_VALUES[family]].clip(lower, upper)}
     if wrapper == "squared":
         roots = (bound.clip(min=0) ** 0.5 for bound in (lower, upper))
@@ -60,13 +61,17 @@ def _confined(
         names, family = ("least", "greatest"), f"confined:{family.removeprefix('confined:')}"
     # A bound for each case has the last word; it may lift what the training data suggested.
     low, high = (
-        bound if bound.ndim or name not in parameters else tighter(parameters[name], bound)
-        for name, bound, tighter in zip(names, (lower, upper), (np.fmax, np.fmin), strict=True)
+        bound if bound.ndim or name not in parameters else _tighter(parameters[name], bound, side)
+        for name, bound, side in zip(names, (lower, upper), (1, -1), strict=True)
     )
     if mixed and names[0] == "lower":
         each = xr.zeros_like(parameters["component"], float).drop_vars("component", errors="ignore")
         low, high = low + each, high + each
     return family, dict(zip(names, (low, high), strict=True))
+
+
+def _tighter(own: xr.DataArray, bound: xr.DataArray, side: int) -> xr.DataArray:
+    return own.where(side * own >= side * bound, bound)
 
 
 def centre_and_width(forecast: Forecast) -> tuple[xr.DataArray, xr.DataArray] | None:

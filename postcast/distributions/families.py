@@ -1,6 +1,6 @@
 """Distributions by name, as configs and saved forecasts give them.
 
-`mixture:` or `squared:` before a name wraps that family, as in `squared:censored-normal`.
+`mixture:`, `squared:` or `confined:` before a name wraps that family, as in `squared:normal`.
 """
 
 from collections.abc import Mapping
@@ -9,6 +9,7 @@ from importlib import import_module
 from torch import Tensor
 
 from postcast.distributions.base import Distribution
+from postcast.distributions.confined import Confined
 from postcast.distributions.mixture import Mixture
 from postcast.distributions.squared import Squared
 from postcast.errors import PostcastError, suggest
@@ -44,6 +45,8 @@ def parameter_dims(family: str) -> dict[str, tuple[str, ...]]:
     wrapper, _, inner = family.partition(":")
     if wrapper == "squared":
         return parameter_dims(inner)
+    if wrapper == "confined":
+        return {**parameter_dims(inner), **dict.fromkeys(Confined.parameter_names, ())}
     if wrapper == "mixture":
         each = {name: ("component", *dims) for name, dims in parameter_dims(inner).items()}
         return {**each, "component_weights": ("component",)}
@@ -55,6 +58,10 @@ def build(family: str, parameters: Mapping[str, Tensor]) -> Distribution:
     wrapper, _, inner = family.partition(":")
     if wrapper == "squared":
         return Squared(build(inner, parameters))
+    if wrapper == "confined":
+        limits = {n: value for n, value in parameters.items() if n in Confined.parameter_names}
+        free = {name: value for name, value in parameters.items() if name not in limits}
+        return Confined(build(inner, free), **limits)
     if wrapper == "mixture":
         own = {name: value for name, value in parameters.items() if name != "component_weights"}
         return Mixture(build(inner, own), parameters.get("component_weights"))

@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 import torch
 import xarray as xr
-from pydantic import ConfigDict, Field, field_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from postcast.datasets.cases.lateness import lateness, with_lateness
 from postcast.datasets.cases.layout import CORE, FIELD_GRID, conform, site_dims, units_of
@@ -35,7 +35,9 @@ from postcast.files import PathLike
 from postcast.models.history import merge_history
 from postcast.models.keywords import with_options
 from postcast.models.model_file import Training, write_model
+from postcast.models.possible import AUTO, BOUNDED, SIDES, Limit, Possible
 from postcast.models.registry import METHODS, name_after, require_registered
+from postcast.models.safeguards import Safeguards
 from postcast.options import Duration, Options
 from postcast.training.as_of import NO_DELAY, latest_known
 from postcast.training.chunked import Work, along_sites, gather_blocks, is_lazy, map_blocks
@@ -60,7 +62,7 @@ class Settings(Options):
     model_config = ConfigDict(use_attribute_docstrings=True)
 
     #: For options added since a release: the values under which its stored models were fitted.
-    stored_defaults: ClassVar[dict[str, Any]] = {}
+    stored_defaults: ClassVar[dict[str, Any]] = {"lower": None, "upper": None}
 
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
     """Seeds every random choice, so that a fit can be repeated."""
@@ -68,6 +70,10 @@ class Settings(Options):
     """Where PyTorch computes, such as `cpu` or `cuda`."""
     delay: Duration = NO_DELAY
     """How long after it was made an observation becomes known, such as `6h`."""
+    lower: Limit = AUTO
+    """The least possible value: a number, a variable, or None. `auto` is the quantity's."""
+    upper: Limit = AUTO
+    """The greatest possible value, such as `100` or `clear_sky`; otherwise like `lower`."""
 
     @field_validator("device")
     @classmethod
@@ -77,6 +83,21 @@ class Settings(Options):
         except (RuntimeError, AssertionError, TypeError, ImportError):
             raise ValueError(f"PyTorch cannot compute on {device!r} here; use cpu") from None
         return device
+
+    @model_validator(mode="after")
+    def _bounds_are_in_order(self) -> Self:
+        lower, upper = self.lower, self.upper
+        if isinstance(lower, float) and isinstance(upper, float) and lower >= upper:
+            raise ValueError("lower must lie below upper")
+        return self
+
+    def held(self, possible: Possible) -> Possible:
+        """The part of `possible` that forecasts keep to. A family that the user names is kept."""
+        family = getattr(self, "family", AUTO) if "family" in self.model_fields_set else AUTO
+        if family == AUTO:
+            return possible
+        given = [side for side in SIDES if getattr(self, side) != AUTO]
+        return possible.under(family, SIDES if family.startswith(BOUNDED) else given, self.lower)
 
 
 @dataclass(frozen=True)
@@ -107,6 +128,8 @@ class Model(ABC):
     coherent: ClassVar[bool] = False
     #: The part of `settings.delay` that the data brought, and that the user did not give.
     _lateness = NO_DELAY
+    #: What all methods learn alike. A method may read `possible` in its hooks.
+    safeguards = Safeguards()
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
@@ -197,7 +220,7 @@ class Model(ABC):
 
     def notes(self) -> list[str]:
         """Sentences on the fit that the user should read, such as fallbacks."""
-        return []
+        return self.safeguards.notes()
 
     def coefficient_table(self) -> pd.DataFrame | None:
         """The coefficients of a linear model, with a row for each fit."""
@@ -208,6 +231,11 @@ class Model(ABC):
 
     def discrete_network(self) -> DiscreteBayesianNetwork | None:
         return None
+
+    @property
+    def possible(self) -> Possible:
+        """The bounds that this model's forecasts keep to, and the family that suits them."""
+        return self.safeguards.possible
 
     @property
     def parameters(self) -> xr.Dataset:
@@ -227,6 +255,7 @@ class Model(ABC):
     def restore(self, parameters: xr.Dataset, training: Training, history: Any = None) -> Self:
         """Take on a fitted state that was stored or computed elsewhere."""
         self._fitted, self.history = (parameters, training), history
+        self.safeguards = Safeguards.stored(parameters)
         self._set_lateness(training.lateness)
         return self
 
@@ -240,17 +269,30 @@ class Model(ABC):
         data = with_embedding(with_lateness(data, NO_DELAY), self.settings.delay)
         if "observation" not in data:
             raise PostcastError("the data hold no 'observation'; a model cannot be fitted without")
-        data = with_learned_bounds(data)
+        stated, data = target(data), with_learned_bounds(data)
         stations = self._as_stations(data)
         training = replace(Training.of(data, observed_period(stations)), lateness=self._lateness)
-        network = self._fit_network(sample_sites(stations)) if self.sitewise else xr.Dataset()
-        parameters = _gather(partial(self._fit, network=network), stations)
+        sample = sample_sites(stations) if self.sitewise else stations
+        possible = Possible.learn(sample, stated, self.settings.lower, self.settings.upper)
+        guards = Safeguards.learn(sample, self.settings.held(possible), not self.keeps_sites)
+        self.safeguards, self._fitted = guards, None
+        network = self._fit_network(guards.for_fitting(sample)) if self.sitewise else xr.Dataset()
+        parameters = _gather(partial(self._fit_block, network=network), stations)
         if shared := {n: v for n, v in network.variables.items() if n not in parameters.variables}:
             parameters = parameters.assign(shared).set_coords(list(network.coords))
-        self.restore(parameters, training)
+        self.restore(guards.store(parameters), training)
         if self.adaptive:
-            self.history = _gather(self._remember, stations).copy(deep=True)
+            self.history = _gather(self._remember_block, stations).copy(deep=True)
+        if possible.bounded and guards.possible.named_family:
+            guards = guards.checked(possible, sample, self._forecast, self.method)
+            self.restore(guards.store(parameters), training, self.history)
         return self
+
+    def _fit_block(self, stations: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
+        return self._fit(self.safeguards.for_fitting(stations), network)
+
+    def _remember_block(self, stations: xr.Dataset) -> xr.Dataset:
+        return self._remember(self.safeguards.seen(stations))
 
     def predict(self, data: xr.Dataset, times: Any = None) -> Forecast:
         """Forecast the cases of `data`, or only those issued at `times`, which may be a slice.
@@ -279,14 +321,18 @@ class Model(ABC):
         return copy(self).restore(parameters, self.training, history)
 
     def _forecast(self, stations: xr.Dataset, times: np.ndarray | None) -> xr.Dataset:
-        past = None
+        guards, past = self.safeguards, None
+        seen = guards.seen(stations)
         if self.adaptive:
             history = _at_stations(self.history, stations) if self.sitewise else self.history
-            past = merge_history(history, stations)
-        cases = stations.drop_vars("observation", errors="ignore")
-        forecast = self._predict(
-            cases if times is None or past is None else cases.sel(time=times), past
-        )
+            past = merge_history(history, seen)
+            if times is not None:
+                stations, seen = stations.sel(time=times), seen.sel(time=times)
+
+        def predict(cases: xr.Dataset) -> Forecast:
+            return self._predict(cases.drop_vars("observation", errors="ignore"), past)
+
+        forecast = guards.finished(predict(seen), stations, predict)
         return forecast.parameters.assign_attrs(family=forecast.family)
 
     def update(self, data: xr.Dataset) -> Self:
@@ -294,12 +340,12 @@ class Model(ABC):
         stations = self.prepare(data)
         if self.adaptive:
             self.wait_for(stations)
-            stations = with_lateness(stations, NO_DELAY)
+            stations = self.safeguards.seen(with_lateness(stations, NO_DELAY))
             self.history = self._remember(merge_history(self.history, stations)).copy(deep=True)
         return self
 
     def prepare(self, data: xr.Dataset) -> xr.Dataset:
-        """`data` as the hooks of this fitted model see them."""
+        """`data` in the units of this fitted model, along `station`."""
         return as_stations(self._with_sites(data)).compute()
 
     def _as_stations(self, data: xr.Dataset) -> xr.Dataset:

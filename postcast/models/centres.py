@@ -52,6 +52,8 @@ class Centres:
 
     def absent(self, data: xr.Dataset) -> np.ndarray:
         """On (time, lead, station): whether some centres are missing and others are there."""
+        if not self.groups or "forecast" not in data:
+            return np.zeros((), bool)
         there = np.isfinite(_moments(data, self.groups)[0])
         return there.any(-1) & ~there.all(-1)
 
@@ -96,7 +98,9 @@ class Centres:
             names += [member for member in members if lacks and member not in names]
         data = data.drop_vars("group", errors="ignore")
         numbered = data["member"].dtype.kind in "iuf"
-        data = data.reindex(member=np.array(names).astype(data["member"].dtype if numbered else str))
+        data = data.reindex(
+            member=np.array(names).astype(data["member"].dtype if numbered else str)
+        )
         sizes = {dim: data.sizes[dim] for dim in (*CASE, "member")}
         values = data["forecast"].variable.set_dims(sizes).values.astype(float)
         for i, members in enumerate(self.groups.values()):

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from scipy.special import ndtri
 from torch import Tensor, nn
 
+from postcast.datasets.cases.groups import departure_names
 from postcast.datasets.cases.layout import CASE, case_array, moments, on_cases, predictor
 from postcast.distributions.forecast import Forecast, Status
 from postcast.errors import PostcastError
@@ -28,13 +29,9 @@ class MBMSettings(Settings):
     predictors: regressors.Predictors = Field(default_factory=list)
     pooled: bool = False
     min_cases: Annotated[int, Field(ge=1)] = 20
-    lower: float | None = None  #: calibrated members beyond a bound are moved onto it
-    upper: float | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
-            raise ValueError("lower must lie below upper")
         if regressors.LATEST in self.predictors:
             raise ValueError("mbm reads no observations after training; use kalman for that")
         return self
@@ -69,7 +66,9 @@ class MBM(Model):
         return True
 
     def _fit_network(self, sample: xr.Dataset) -> xr.Dataset:
-        names = regressors.resolve([regressors.MEAN], self.settings.predictors, sample)
+        names = regressors.resolve(
+            [regressors.MEAN, *departure_names(sample)], self.settings.predictors, sample
+        )
         arrays = self._arrays(sample, names[1:], observed=True)
         together = (array.movedim((1, 2), (0, 1)).flatten(1, 2) for array in arrays)
         values, cases, converged = self._solve(*together)
@@ -159,7 +158,11 @@ class MBM(Model):
             arrays = self._arrays(data.isel(station=block), self.parameters.attrs["predictors"])
             module = MemberByMember(torch.tensor(values[:, block], device=settings.device))
             members[:, :, block] = module(*arrays).cpu().numpy()
-        labelled = on_cases(np.clip(members, settings.lower, settings.upper), data, "member")
+        # A model stored without safeguards has its bounds in the settings alone.
+        lower, upper = (
+            b if isinstance(b, float) else None for b in (settings.lower, settings.upper)
+        )
+        labelled = on_cases(np.clip(members, lower, upper), data, "member")
         if "forecast" in data:
             labelled = labelled.assign_coords(member=data["member"].variable)
         return Forecast.ensemble(labelled).with_status(xr.DataArray(status, dims=_SITE))
@@ -171,7 +174,7 @@ class MBM(Model):
         return site_table(table, self.training.sites)
 
     def notes(self) -> list[str]:
-        notes = fallback_notes(self._trained()[1], self.settings.min_cases)
+        notes = super().notes() + fallback_notes(self._trained()[1], self.settings.min_cases)
         if self.parameters.attrs["from_moments"]:
             notes.append(f"The data hold no members; {_QUANTILES} normal quantiles stand for them.")
         return notes

@@ -12,9 +12,15 @@ from typing import Any, Literal, Self
 
 import numpy as np
 import xarray as xr
-from scipy.special import ndtr
 
-from postcast.datasets.cases.layout import CASE, FORECASTS, case_array, has_forecast, predictor, valid_time
+from postcast.datasets.cases.layout import (
+    CASE,
+    FORECASTS,
+    case_array,
+    has_forecast,
+    predictor,
+    valid_time,
+)
 from postcast.datasets.cases.quantity import Bound, Quantity, target
 from postcast.distributions.adjusting import confined
 from postcast.distributions.forecast import Forecast
@@ -24,9 +30,8 @@ from postcast.errors import PostcastError, PostcastWarning, blaming
 Limit = Literal["auto"] | Bound | None
 AUTO = "auto"
 SIDES = ("lower", "upper")
+BOUNDED = ("censored-", "truncated-")  #: how the names of the families with bounds begin
 
-_UNBOUNDED = ("temperature", "pressure", "direction")
-_SHARES = {"humidity": (1.0, 100.0), "cloud_cover": (1.0, 8.0, 100.0)}  # their usual ceilings
 _SLACK = 1e-3  # of the largest value: what packing and interpolation add to a value on a bound
 _NOISE = 0.02  # of a large value: what an instrument reads when there is nothing to measure
 _HUGE = 1e30  # stands for infinity where a CDF is evaluated
@@ -48,31 +53,39 @@ class Possible:
     named_family: bool = False  #: whether the user chose the family, and so what it can hold
 
     @classmethod
-    def learn(cls, data: xr.Dataset, lower: Limit = AUTO, upper: Limit = AUTO) -> Self:
-        """From the model's options, then the quantity of `data`, then the values themselves."""
+    def learn(
+        cls, data: xr.Dataset, stated: Quantity, lower: Limit = AUTO, upper: Limit = AUTO
+    ) -> Self:
+        """From the model's options, and else from the quantity of the training `data`.
+
+        `stated` is that quantity as it was before its bounds were learned from the observations.
+        """
         quantity, observed = target(data), case_array(data["observation"], data)
         values = observed[np.isfinite(observed)]
-        if not len(values):
-            return cls(*(None if given == AUTO else given for given in (lower, upper)))
-        slack = _SLACK * float(np.abs(values).max())
-        bounds: dict[str, Bound | None] = {}
-        guessed = []
-        known, guesses = _known(quantity, values), _guesses(quantity, data, values, slack)
-        for side, given in zip(SIDES, (lower, upper), strict=True):
-            bounds[side] = known.get(side, guesses.get(side)) if given == AUTO else given
-            if given == AUTO and side not in known and side in guesses:
+        slack = _SLACK * float(np.abs(values).max(initial=0))
+        bounds, guessed = [], []
+        for side, given, bound in zip(SIDES, (lower, upper), quantity.bounds, strict=True):
+            exists = isinstance(bound, str) or isfinite(bound)
+            bounds.append((bound if exists else None) if given == AUTO else given)
+            if given == AUTO and exists and quantity.kind is None and getattr(stated, side) is None:
                 guessed.append(side)
-        found = cls(bounds["lower"], bounds["upper"], tuple(guessed), slack)
+        found = cls(bounds[0], bounds[1], tuple(guessed), slack)
         if found.numbers[0] >= found.numbers[1]:
             raise PostcastError(
                 f"the lower bound {found.lower} must lie below the upper bound {found.upper}; "
                 "set both `lower` and `upper`"
             )
-        if found.bounded:
-            low, high = replace(found, guessed=()).on_cases(data)
-            share = ((observed <= low) | (observed >= high)).sum() / len(values)
-            found = replace(found, share_on_bounds=float(share))
-        return replace(found, night=found.lower == 0 and _has_nights(quantity, data, observed))
+        if not found.bounded or not len(values):
+            return found
+        # Observations that keep to a bound which the raw forecasts pass leave no doubt about it.
+        lifted = dict(zip(SIDES, found.on_cases(data), strict=True))
+        low, high = replace(found, guessed=()).on_cases(data)
+        return replace(
+            found,
+            guessed=tuple(side for side in guessed if np.isfinite(lifted[side]).all()),
+            share_on_bounds=float(((observed <= low) | (observed >= high)).sum() / len(values)),
+            night=found.lower == 0 and _has_nights(quantity, data, observed),
+        )
 
     @classmethod
     def stored(cls, attrs: dict[str, Any]) -> Self:
@@ -135,11 +148,13 @@ class Possible:
 
     def under(self, family: str, sides: Collection[str], lower: Limit) -> Self:
         """What is left when the user names a `family`, which holds the bounds on `sides` only."""
-        kept = {s: getattr(self, s) if s in sides and s not in self.guessed else None for s in SIDES}
+        kept = {
+            s: getattr(self, s) if s in sides and s not in self.guessed else None for s in SIDES
+        }
         if "lower" in sides and lower == AUTO and kept["lower"] is None:
             kept["lower"] = 0.0
         night = self.night and family in ("censored-normal", "censored-logistic")
-        return replace(self, **kept, guessed=(), night=night, named_family=True)
+        return type(self)(kept["lower"], kept["upper"], night=night, named_family=True)
 
     def inside(self, data: xr.Dataset) -> xr.Dataset:
         """`data` with its observations moved onto the bounds that they pass, as noisy ones do.
@@ -158,11 +173,13 @@ class Possible:
     def by_day(self, data: xr.Dataset, keep_dark_leads: bool = False) -> xr.Dataset:
         """`data` without the forecasts of the night, which would teach a model that it never errs.
 
+        Any case whose bounds meet counts as night.
         With `keep_dark_leads`, a lead that is nearly always dark stays whole, so that it has a fit.
         """
-        if not self.night or not has_forecast(data):
+        names = self.variables.values()
+        if not (self.night or names) or not has_forecast(data) or any(n not in data for n in names):
             return data
-        dark = xr.DataArray(is_dark(data), dims=CASE)
+        dark = _labelled(np.equal(*self.on_cases(data)))
         if keep_dark_leads:
             dark = dark & (dark.mean("time") < 0.9)
         return data.assign({name: data[name].where(~dark) for name in FORECASTS if name in data})
@@ -228,49 +245,6 @@ def _extremes(data: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
     members = data["forecast"]
     least, most = (members.reduce(extreme.reduce, "member") for extreme in (np.fmin, np.fmax))
     return case_array(least, data), case_array(most, data)
-
-
-def _known(quantity: Quantity, values: np.ndarray) -> dict[str, Bound]:
-    """The bounds that are stated, and those of the kind that the observations do not refute."""
-    known: dict[str, Bound] = {}
-    noise = _NOISE * np.abs(values).max()
-    for side, sign, bound in zip(SIDES, (-1, 1), quantity.bounds, strict=True):
-        if isinstance(bound, str) or (getattr(quantity, side) is not None and isfinite(bound)):
-            known[side] = bound
-        elif isfinite(bound) and np.mean(sign * (values - bound) > noise) < 0.05:
-            known[side] = bound  # anomalies of rain, say, would lie beyond it far more often
-    if "upper" not in known and quantity.upper is None:  # a share in unstated units
-        top = np.quantile(values, 0.99)
-        if ceilings := [at for at in _SHARES.get(quantity.kind or "", ()) if top <= 1.1 * at]:
-            known["upper"] = ceilings[0]
-    return known
-
-
-def _guesses(
-    quantity: Quantity, data: xr.Dataset, values: np.ndarray, slack: float
-) -> dict[str, float]:
-    """The bounds that observations and forecasts come close to and never pass."""
-    if quantity.kind in _UNBOUNDED or quantity.units in ("K", "degC", "degF"):
-        return {}
-    least, most, mean, sd = values.min(), values.max(), values.mean(), values.std()
-    if least < -slack or not sd or not has_forecast(data):
-        return {}
-    raw_least, raw_most = _extremes(data)
-    if (raw_least < -slack).any():
-        return {}
-
-    def holds_back(bound: float) -> bool:
-        """Whether values pile up on it, or a normal law would have put several beyond it."""
-        on_it, expected = (values == bound).sum(), len(values) * ndtr(-abs(bound - mean) / sd)
-        return bool(on_it >= max(3, _ON_BOUND * len(values)) or expected >= 3)
-
-    below = values[values < most]
-    piled = (values == most).sum() >= max(5, 0.02 * len(values), 3 * (below == below.max()).sum())
-    ceilings = [float(most)] if piled else [c for c in (1.0, 100.0) if most <= c and holds_back(c)]
-    if ceilings and not (raw_most > ceilings[0] + slack).any():
-        return {"lower": 0.0, "upper": ceilings[0]} if quantity.lower is None else {}
-    skewed = np.mean(((values - mean) / sd) ** 3) > 0.5 and mean < 4 * sd
-    return {"lower": 0.0} if skewed or holds_back(0.0) else {}
 
 
 def _has_nights(quantity: Quantity, data: xr.Dataset, observed: np.ndarray) -> bool:

@@ -76,7 +76,7 @@ def test_written_derivatives_are_those_of_autograd(law, kind, loss):
 OPTIONS = [
     *({"family": family, "loss": loss} for family in FAMILIES for loss in ("crps", "log")),
     {"spread_link": "log", "harmonics": 1, "predictors": "humidity"},
-    {"spread_predictors": "humidity", "groups": {"first": [0]}, "predictors": "all"},
+    {"spread_predictors": "humidity", "groups": {"first": [0]}, "predictors": "humidity"},
     {"family": "censored-normal", "upper": 4},
 ]
 
@@ -262,7 +262,7 @@ def test_chunks_of_any_size_give_the_same_fit(monkeypatch):
         ({"family": "gaussian"}, "unknown family"),
         ({"window": "a month"}, "no duration"),
         ({"window": 5}, "under min_cases"),
-        ({"upper": 100}, "no upper bound"),
+        ({"family": "normal", "upper": 100}, "no upper bound"),
         ({"device": "abacus"}, "cannot compute on 'abacus'"),
         ({"predictors": ["observation"]}, "cannot predict itself"),
         ({"predictors": ["humidty"]}, "did you mean 'humidity'"),

@@ -18,6 +18,7 @@ from postcast.errors import PostcastError, suggest
 CASE = ("time", "lead", "station")
 FORECASTS = ("forecast", "forecast_mean", "forecast_sd")
 CORE = (*FORECASTS, "observation")
+DEPARTURE = "group."  #: starts the name of a variable that `Model` makes for a group of members
 FIELD_GRID = {"lat": "field_lat", "lon": "field_lon"}
 _QUANTILE = "quantile "
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
@@ -219,6 +220,7 @@ def predictor_names(data: xr.Dataset) -> list[str]:
         str(name)
         for name, variable in data.data_vars.items()
         if name not in CORE and set(variable.dims) <= allowed and variable.dtype.kind in "fiub"
+        if not str(name).startswith(DEPARTURE)
     ]
 
 

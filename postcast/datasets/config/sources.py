@@ -117,6 +117,7 @@ class ForecastSource(Source):
     members: Texts = ()  #: names or patterns
     member: Text | None = None  #: in a long table, the column that says which member `value` is
     quantiles: dict[float, Text] = {}  #: level: its column or variable, or its label in `member`
+    groups: dict[Text, Texts] = {}  #: the members of each centre's model, by names or patterns
     mean: Text | None = None
     sd: Text | None = None
     predictors: Texts = ()
@@ -139,6 +140,17 @@ class ForecastSource(Source):
         if values.get("mean") or list(listed(values.get("members") or names)) != names:
             raise ValueError("give only one of `quantiles`, `members`, or `mean` with `sd`")
         return {**values, "members": names}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _groups_name_the_members(cls, values: Any) -> Any:
+        if not isinstance(values, dict) or not isinstance(groups := values.get("groups"), dict):
+            return values
+        if groups and (values.get("mean") or values.get("quantiles")):
+            raise ValueError("`groups` sorts members; it cannot go with `mean` or `quantiles`")
+        if any(values.get(key) for key in ("members", "value", "variable", "u")):
+            return values
+        return {**values, "members": [name for given in groups.values() for name in listed(given)]}
 
     @field_validator("quantiles")
     @classmethod

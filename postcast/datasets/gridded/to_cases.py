@@ -74,6 +74,8 @@ def _variables(
     names = {"forecast_mean": source.mean, "forecast_sd": source.sd, "direction": source.direction}
     variables = {key: variable(opened, name, file) for key, name in names.items() if name}
     chosen = source.members or tuple(filter(None, [source.name]))
+    if source.groups:  # a centre may have failed to deliver
+        chosen = tuple(p for p in chosen if any(fnmatchcase(str(n), p) for n in opened)) or chosen
     members = [
         variable(opened, name, file) for name in _matching(opened, chosen, file, observation)
     ]

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from postcast.datasets.cases.chunks import in_chunks
+from postcast.datasets.cases.groups import with_groups
 from postcast.datasets.cases.layout import CORE, Labelled, conform, site_dims, units_of
 from postcast.datasets.cases.series import aggregate
 from postcast.datasets.cases.sites import site_labels
@@ -114,6 +115,7 @@ class Reader:
         if keys.observations is None:
             settled["observations"] = files.observed
         self.keys, data = keys.model_copy(update=settled), files.data
+        data = with_groups(data, files.source.groups, strict=not self.is_new)
         if keys.leads and not (self.is_new and not data.indexes["lead"].isin(keys.leads).any()):
             present = [lead for lead in keys.leads if lead in data.indexes["lead"]]
             data = select_leads(data, present if self.is_new else keys.leads, self.file)

@@ -56,11 +56,11 @@ class Rows:
             row -= len(table)
         return table.place(row) + (f" of {table.name}" if len(self.tables) > 1 else "")
 
-    def match(self, patterns: Sequence[str]) -> list[str]:
-        """The matching columns of any of the files."""
+    def match(self, patterns: Sequence[str], optional: bool = False) -> list[str]:
+        """The matching columns of any of the files. `optional` patterns may match none."""
         found: dict[str, str] = {}
         for table in self.tables:
-            for name in table.match(patterns):
+            for name in table.match([p for p in patterns if not optional or _matches(table, p)]):
                 found.setdefault(name.casefold(), name)
         return list(found.values())
 
@@ -207,3 +207,10 @@ def _plain(label: str) -> str:
 
 def _joined(parts: list[np.ndarray]) -> np.ndarray:
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def _matches(table: Table, pattern: str) -> bool:
+    try:
+        return bool(table.match([pattern]))
+    except PostcastError:
+        return False

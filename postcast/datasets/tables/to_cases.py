@@ -97,7 +97,9 @@ def _others(rows: Rows, patterns: Sequence[str], truth: str | None, role: str) -
     keys = (truth, *source.valid_time, *source.issue_time, source.lead, source.station)
     taken = {table.find(key) for key in (*keys, source.member) if key and key in table}
     selected = []
-    for column in rows.match(patterns) if patterns else ():
+    # A centre of a multi-model ensemble may have failed to deliver.
+    optional = bool(source.groups) and patterns == source.members
+    for column in rows.match(patterns, optional) if patterns else ():
         if column not in table or table.find(column) not in taken:
             selected.append(column)
         elif column not in patterns:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from postcast.datasets.cases.groups import departure_names
 from postcast.datasets.cases.layout import on_cases
 from postcast.distributions.forecast import Forecast, Status
 from postcast.models import regressors
@@ -39,12 +40,17 @@ class BayesianEMOS(Model):
     def adaptive(self) -> bool:
         return self.settings.window is not None or regressors.LATEST in self.settings.predictors
 
+    @property
+    def _resolved(self) -> BayesianEMOSSettings:
+        return self.settings.resolved(self.possible)
+
     def _fit(self, data: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
         settings = self.settings
-        names = regressors.resolve([regressors.BIAS, regressors.MEAN], settings.predictors, data)
+        own = [regressors.BIAS, regressors.MEAN, *departure_names(data)]
+        names = regressors.resolve(own, settings.predictors, data)
         known = regressors.reduced(data, names)
         raw = regressors.gather(known, known, names, settings.delay)
-        problem = Problem(settings, learn_scaling(raw, names, data["lead"].values))
+        problem = Problem(self._resolved, learn_scaling(raw, names, data["lead"].values))
         cases, _ = problem.cases(raw)
         size = len(names) + 2
         mean = np.full((*cases.y.shape[:2], size), np.nan)
@@ -96,11 +102,11 @@ class BayesianEMOS(Model):
     def _cases(
         self, state: xr.Dataset, cases: xr.Dataset, past: xr.Dataset | None
     ) -> tuple[SiteCases, np.ndarray]:
-        problem = Problem(self.settings, state)
+        problem = Problem(self._resolved, state)
         return problem.cases(regressors.gather(cases, past, problem.names, self.settings.delay))
 
     def _predictive(self, state: xr.Dataset, *index: slice | None) -> Predictive:
-        problem = Problem(self.settings, state)
+        problem = Problem(self._resolved, state)
         mean, covariance = (state[name].values[index] for name in ("site_mean", "site_covariance"))
         return Predictive(
             problem.tensor(mean), problem.tensor(covariance), self.settings.components
@@ -112,7 +118,7 @@ class BayesianEMOS(Model):
         return self._predictive(self._state(*(self.parameters[dim].values for dim in _SITE)))
 
     def _predict(self, data: xr.Dataset, past: xr.Dataset | None) -> Forecast:
-        settings, state = self.settings, self._state(data["lead"].values, data["station"].values)
+        settings, state = self._resolved, self._state(data["lead"].values, data["station"].values)
         names = state["regressor"].values.tolist()
         cases, complete = self._cases(state, regressors.reduced(data, names), past)
         mean, sd = np.empty(cases.y.shape), np.empty((*cases.y.shape, settings.components))
@@ -148,7 +154,7 @@ class BayesianEMOS(Model):
         """
         leads, issue = data["lead"].values, data["time"].values
         state = self._state(leads, past["station"].values)
-        problem = Problem(self.settings, state)
+        problem = Problem(self._resolved, state)
         known = regressors.reduced(past.sel(lead=leads), problem.names)
         earlier, _ = self._cases(state, known, past)
         place = past.indexes["station"].get_indexer(data.indexes["station"])
@@ -200,7 +206,7 @@ class BayesianEMOS(Model):
         return site_table(self.coefficients, self.training.sites)
 
     def notes(self) -> list[str]:
-        notes, stored = [], self.parameters
+        notes, stored = super().notes(), self.parameters
         if failed := int((~stored["converged"].astype(bool)).sum()):
             remedy = "; raise draws" if self.settings.inference == "nuts" else ""
             notes.append(f"Inference did not converge for {failed} of the leads{remedy}.")

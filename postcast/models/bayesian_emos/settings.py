@@ -21,7 +21,7 @@ class BayesianEMOSSettings(FamilySettings):
 
     @model_validator(mode="after")
     def _supported(self) -> Self:
-        if (
+        if self.family != "auto" and (
             self.family.rpartition("-")[2] not in ("normal", "logistic")
             or self.family == "log-normal"
         ):

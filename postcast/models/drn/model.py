@@ -1,5 +1,6 @@
 """The `drn` method."""
 
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -8,6 +9,7 @@ import xarray as xr
 from pydantic import Field
 from torch import Tensor, nn
 
+from postcast.datasets.cases.groups import departure_names
 from postcast.datasets.cases.layout import on_cases
 from postcast.distributions.families import build
 from postcast.distributions.forecast import Forecast, Status
@@ -78,14 +80,19 @@ class DRN(Model):
     def adaptive(self) -> bool:
         return regressors.LATEST in self.settings.predictors
 
+    @property
+    def _resolved(self) -> DRNSettings:
+        return self.settings.resolved(self.possible)
+
     def _remember(self, past: xr.Dataset) -> xr.Dataset:
         time = past["time"].values
         span = regressors.look_back(past, self.settings.delay) + LATE
         return past[["observation"]].isel(time=time >= time[-1] - span)
 
     def _fit(self, data: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
-        settings = self.settings
-        names = regressors.resolve([regressors.MEAN, regressors.SD], settings.predictors, data)
+        settings = self._resolved
+        own = [regressors.MEAN, regressors.SD, *departure_names(data)]
+        names = regressors.resolve(own, settings.predictors, data)
         data = data.sortby("station")
         known = regressors.reduced(data, names)
         raw = regressors.gather(known, known, names, settings.delay)
@@ -105,7 +112,10 @@ class DRN(Model):
         features = np.concatenate(
             [design[:, usable], annual_cycle.seasons(data, harmonics)[:, time, lead]]
         ).T
-        numbers = (features, raw.mean[usable] / raw.unit, raw.observation[usable] / raw.unit)
+        possible = replace(self.possible, night=False)
+        limits = [np.broadcast_to(at, usable.shape) for at in possible.on_cases(data)]
+        values = (raw.mean, np.clip(raw.observation, *limits), *limits)
+        numbers = (features, *(each[usable] / raw.unit for each in values))
         cases = [
             torch.as_tensor(values, device=settings.device)
             for values in (*(n.astype(np.float32) for n in numbers), seen.cumsum()[station], lead)
@@ -128,7 +138,7 @@ class DRN(Model):
         return stored.assign(weights_of(net)).assign_attrs(epochs=epochs)
 
     def _network(self, stored: xr.Dataset) -> DistributionNetwork:
-        settings = self.settings
+        settings = self._resolved
         return DistributionNetwork(
             stored.sizes["regressor"] + 2 * stored.attrs["harmonics"],
             stored.sizes["station"],
@@ -142,14 +152,11 @@ class DRN(Model):
     def _train(
         self, stored: xr.Dataset, cases: list[Tensor], held_out: list[Tensor] | None, epochs: int
     ) -> tuple[DistributionNetwork, int]:
-        settings = self.settings
-        bounds = {
-            n: cases[0].new_tensor(v) for n, v in settings.bounds(stored.attrs["unit"]).items()
-        }
+        settings = self._resolved
 
-        def loss(
-            features: Tensor, mean: Tensor, y: Tensor, station: Tensor, lead: Tensor
-        ) -> Tensor:
+        def loss(features: Tensor, mean: Tensor, y: Tensor, *rest: Tensor) -> Tensor:
+            lower, upper, station, lead = rest
+            bounds = {n: {"lower": lower, "upper": upper}[n] for n in settings.bounds()}
             shift, sd, shape = net(features, station, lead)
             given = parameters(settings.family, mean + shift, sd, shape)
             forecast = build(settings.family, {**given, **bounds})
@@ -177,7 +184,7 @@ class DRN(Model):
         with seeded(0):
             net = self._network(self.parameters)
         load_weights(net, self.parameters)
-        whole = Calibration(net, self.parameters, self.settings.family)
+        whole = Calibration(net, self.parameters, self._resolved.family)
         return whole.to(self.settings.device, torch.float64).eval()
 
     def _inputs(self, data: xr.Dataset, past: xr.Dataset | None = None) -> dict[str, Tensor]:
@@ -204,11 +211,11 @@ class DRN(Model):
         return stored.indexes["station"].get_indexer(data.indexes["station"]) + 1
 
     def _outputs(self) -> tuple[str, ...]:
-        return tuple(parameters(self.settings.family, torch.ones(()), torch.ones(())))
+        return tuple(parameters(self._resolved.family, torch.ones(()), torch.ones(())))
 
     @torch.no_grad()
     def _predict(self, data: xr.Dataset, past: xr.Dataset | None) -> Forecast:
-        settings, module = self.settings, self.module
+        settings, module = self._resolved, self.module
         blocks = zip(
             *(each.split(_BLOCK) for each in self._inputs(data, past).values()), strict=True
         )
@@ -231,16 +238,16 @@ class DRN(Model):
         stored = self.parameters
         cycles = range(1, stored.attrs["harmonics"] + 1)
         seasons = [f"{f}({n}·2π·days/{YEAR})" for n in cycles for f in ("sin", "cos")]
-        bounds = "".join(f", {n} bound {v:g}" for n, v in self.settings.bounds().items())
+        bounds = "".join(f", {n} bound {v:g}" for n, v in self._resolved.bounds().items())
         features, first = [*stored["regressor"].values.tolist(), *seasons], torch.zeros(2).long()
         return Portable(
             self.module.cpu(),
-            self._inputs,
+            lambda data: self._inputs(self.safeguards.seen(data)),
             self._outputs(),
             "One row a case. In the features, days run from 2000-01-01 to the valid time. station "
             "is its place among the stations listed, from 1, or 0 for any other. lead is its place "
             "among the leads listed, from 0. Outputs are the parameters of a "
-            f"{self.settings.family} distribution{bounds}.",
+            f"{self._resolved.family} distribution{bounds}.",
             {
                 "features": torch.ones(2, len(features)).double(),
                 "station": first,
@@ -254,7 +261,7 @@ class DRN(Model):
         )
 
     def notes(self) -> list[str]:
-        notes, stored = [], self.parameters
+        notes, stored = super().notes(), self.parameters
         if self.settings.validation and stored.attrs["epochs"] == self.settings.epochs:
             notes.append("The held-out score was still falling at the last epoch; raise epochs.")
         if empty := stored.attrs["unseen"]:

@@ -45,7 +45,7 @@ def usable_cases(arrays: list[np.ndarray]) -> np.ndarray:
 
 
 def fit_columns(design: Design, arrays: list[np.ndarray]) -> Fits:
-    """One problem for each column of the (time, ...) `arrays`: the observation, then the inputs."""
+    """One problem for each column of the (time, ...) `arrays` that `Design.arrays` gives."""
     rows = [np.moveaxis(a, 0, -1).copy(order="C").reshape(-1, len(a)) for a in arrays]
     fits = Fits.empty(design, len(rows[0]))
     usable = usable_cases(rows)
@@ -100,6 +100,7 @@ def _solve_into(
             row[~usable] = 0.0
         used = torch.as_tensor(usable, dtype=torch.float64, device=settings.device)
     y, *inputs = (torch.as_tensor(row, device=settings.device) for row in rows)
+    limits = {side: inputs.pop() for side in reversed(settings.bound_variables)}
     with torch.no_grad():
         if site is not None and settings.station_bias:
             forecasts = len(equations.forecasts)
@@ -110,7 +111,7 @@ def _solve_into(
             fits.bias[index] = bias.cpu().numpy()
             inputs.insert(equations.mean_terms - 1, without_own)
         coefficients, converged = solve(
-            y, inputs, used, equations, settings.loss, settings.iterations
+            y, inputs, used, equations, settings.loss, settings.iterations, limits, design.shrinkage
         )
     fits.coefficients[index], fits.converged[index] = coefficients.cpu(), converged.cpu()
 

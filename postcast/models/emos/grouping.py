@@ -31,7 +31,7 @@ def fit_sites(design: Design, data: xr.Dataset) -> Fits:
     for start in range(0, sites, step):
         part = slice(start, start + step)
         block = data if blocks == 1 else data.isel(station=part)
-        fits = fit_columns(design, [design.observations(block), *design.inputs(block)])
+        fits = fit_columns(design, design.arrays(block))
         result.coefficients[:, part] = fits.coefficients.reshape(leads, -1, size)
         result.cases[:, part] = fits.cases.reshape(leads, -1)
         result.converged[:, part] = fits.converged.reshape(leads, -1)
@@ -40,7 +40,7 @@ def fit_sites(design: Design, data: xr.Dataset) -> Fits:
 
 def fit_groups(design: Design, data: xr.Dataset, groups: np.ndarray) -> Fits:
     """One fit for each (lead, group of stations), with any station biases on (lead, station)."""
-    arrays = [design.observations(data), *design.inputs(data)]
+    arrays = design.arrays(data)
     usable, count = usable_cases(arrays), max(1, groups.max() + 1)
     times, leads, sites = usable.shape
     # Every lead's stations are groups of their own, so that all leads share one batch.
@@ -79,7 +79,7 @@ def fit_windows(
     settings = design.settings
     assert settings.window is not None
     place = past.indexes["station"].get_indexer(data.indexes["station"])
-    arrays = [design.observations(past), *design.inputs(past)]
+    arrays = design.arrays(past)
     usable, issue = usable_cases(arrays), data["time"].values
     coefficients = np.repeat(state["coefficients"].values[None], len(issue), axis=0)
     bias = np.zeros(status.shape) + np.asarray(state.get("bias", 0.0))

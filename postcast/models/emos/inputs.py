@@ -1,18 +1,18 @@
 """From a Dataset to the inputs of the EMOS equations."""
 
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from typing import Self
 
 import numpy as np
 import xarray as xr
 
+from postcast.datasets.cases.groups import group_moments, groups_of, match_groups, member_names
 from postcast.datasets.cases.layout import case_array, moments, predictor
-from postcast.errors import PostcastError, suggest
-from postcast.models.emos.family import FAMILIES
+from postcast.errors import PostcastError
 from postcast.models.emos.module import Equations
 from postcast.models.emos.settings import EMOSSettings
-from postcast.models.regressors import LATEST, latest_observation, resolve
+from postcast.models.emos.shrinkage import Shrinkage
+from postcast.models.regressors import LATEST, SD, latest_observation, resolve
 from postcast.training import annual_cycle
 from postcast.training.as_of import known_count
 
@@ -21,7 +21,7 @@ STATION_BIAS = "station_bias"
 
 @dataclass(frozen=True)
 class Design:
-    """The settings, with the names and the floor that they take from the training data."""
+    """The resolved settings, with the names and the floor that they take from the training data."""
 
     settings: EMOSSettings
     groups: dict[str, list[str]]  #: each group's members; empty for one mean over all of them
@@ -31,6 +31,8 @@ class Design:
     @classmethod
     def learn(cls, settings: EMOSSettings, data: xr.Dataset) -> Self:
         names = [name for name in resolve([], settings.predictors, data) if name != LATEST]
+        if "all" in settings.predictors and SD not in names and (moments(data)[1] > 0).any():
+            names.append(SD)
         floor = 0.0
         if settings.spread_link == "log":
             spread = np.asarray(_moments(data, settings)[1])
@@ -45,9 +47,9 @@ class Design:
         settings = self.settings
         seasons = [f"{f}{n}" for n in range(1, settings.harmonics + 1) for f in ("sin", "cos")]
         seasons = [f"annual_{name}" for name in seasons]
-        bounds = {name: getattr(settings, name) for name in FAMILIES[settings.family].bounds}
+        bounds = {name: at for name, at in settings.bounds().items() if np.isfinite(at)}
         if settings.transform:
-            bounds = {name: bound and bound**0.5 for name, bound in bounds.items()}
+            bounds = {name: max(at, 0.0) ** 0.5 for name, at in bounds.items()}
         return Equations(
             settings.family,
             settings.spread_link == "log",
@@ -64,8 +66,27 @@ class Design:
         )
 
     @property
+    def shrinkage(self) -> Shrinkage | None:
+        strength = self.settings.shrinkage
+        if strength is None and "all" in self.settings.predictors:
+            strength = "auto"
+        first = len(self.groups) or 1
+        terms = slice(first, first + len(self.predictors))
+        return Shrinkage(terms, strength) if strength and self.predictors else None
+
+    @property
     def min_cases(self) -> int:
-        return self.settings.min_cases or max(10, 2 * len(self.equations.names))
+        free = len(self.equations.names) - (len(self.predictors) if self.shrinkage else 0)
+        return self.settings.min_cases or max(20 if self.shrinkage else 10, 2 * free)
+
+    def arrays(self, data: xr.Dataset) -> list[np.ndarray]:
+        """What a fit needs: the observation, the inputs, and any bounds that are variables."""
+        y, limits = self.observations(data), []
+        for side, name in self.settings.bound_variables.items():
+            limit = case_array(predictor(data, name), data)
+            limits.append(np.sqrt(limit.clip(min=0)) if self.settings.transform else limit)
+            y = (np.maximum if side == "lower" else np.minimum)(y, limits[-1])
+        return [y, *self.inputs(data), *limits]
 
     def observations(self, data: xr.Dataset) -> np.ndarray:
         y = case_array(data["observation"], data)
@@ -103,20 +124,17 @@ class Design:
 
     def _group_means(self, data: xr.Dataset, mean: np.ndarray) -> list[np.ndarray]:
         """A group that is missing from a case counts as the mean of the other members."""
-        present = _member_names(data)
+        present = member_names(data)
         if not any(name in present for members in self.groups.values() for name in members):
             raise PostcastError(
                 f"none of the members {', '.join(present[:5])} occurred in training"
             )
-        means = []
-        for members in self.groups.values():
-            chosen = np.flatnonzero(np.isin(present, members))
-            own = mean
-            if len(chosen):
-                group = data[["forecast"]].isel(member=chosen)
-                own = case_array(_moments(group, self.settings)[0], data)
-            means.append(np.where(np.isnan(own), mean, own))
-        return means
+        members = data[["forecast"]]
+        means = group_moments(
+            members.clip(min=0) ** 0.5 if self.settings.transform else members, self.groups
+        )[0]
+        each = (case_array(means.isel(group=i), data) for i in range(len(self.groups)))
+        return [np.where(np.isnan(own), mean, own) for own in each]
 
     def _recent_errors(self, data: xr.Dataset, mean: np.ndarray) -> list[np.ndarray]:
         """Means of the latest known errors at the same site and lead; zero before the first."""
@@ -147,24 +165,9 @@ def _moments(data: xr.Dataset, settings: EMOSSettings) -> tuple[xr.DataArray, xr
     return (high + low) / 2, (high - low) / 2
 
 
-def _member_names(data: xr.Dataset) -> list[str]:
-    if "forecast" not in data:
-        raise PostcastError("groups need the members, but the data hold only their mean")
-    return [str(name) for name in data["member"].values]
-
-
 def _groups(settings: EMOSSettings, data: xr.Dataset) -> dict[str, list[str]]:
-    if not settings.groups:
-        return {}
-    members = _member_names(data)
+    if settings.groups is None:
+        return groups if len(groups := groups_of(data)) > 1 else {}
     if settings.groups == "each":
-        return {name: [name] for name in members}
-    groups, left = {}, members
-    for name, patterns in settings.groups.items():
-        groups[name] = [m for m in left if any(m == p or fnmatchcase(m, p) for p in patterns)]
-        if not groups[name]:
-            raise PostcastError(f"group {name!r} matches no member; {suggest(patterns[0], left)}")
-        left = [member for member in left if member not in groups[name]]
-    if left:
-        groups["rest"] = groups.get("rest", []) + left
-    return groups
+        return {name: [name] for name in member_names(data)}
+    return match_groups(settings.groups, member_names(data)) if settings.groups else {}

@@ -45,12 +45,11 @@ class EMOS(Model):
         return not (self.settings.pooled or self.settings.clusters)
 
     def _design(self, stored: xr.Dataset | None = None) -> Design:
-        return Design(
-            self.settings, **(self.parameters if stored is None else stored).attrs["design"]
-        )
+        learned = (self.parameters if stored is None else stored).attrs["design"]
+        return Design(self.settings.resolved(self.possible), **learned)
 
     def _fit_network(self, sample: xr.Dataset) -> xr.Dataset:
-        design = Design.learn(self.settings, sample)
+        design = Design.learn(self.settings.resolved(self.possible), sample)
         fits = fit_groups(design, sample, np.zeros(sample.sizes["station"], int))
         members = [str(m) for m in sample["member"].values] if "forecast" in sample else []
         variables = {
@@ -101,7 +100,7 @@ class EMOS(Model):
         settings, design = self.settings, self._design()
         window = settings.window or 0
         days, dates = (window, 0) if isinstance(window, timedelta) else (timedelta(0), window)
-        usable = usable_cases([design.observations(past), *design.inputs(past)])
+        usable = usable_cases(design.arrays(past))
         span = past["lead"].values.max() + np.timedelta64(days + settings.delay)
         count = dates + max(settings.recent_errors, default=0)
         keep = still_needed(usable, past["time"].values, span, count)
@@ -109,7 +108,8 @@ class EMOS(Model):
             times = past["time"].values
             following = times[keep][np.searchsorted(times[keep], times)]
             keep = following - times <= look_back(past, settings.delay)
-        names = dict.fromkeys([*CORE, *design.predictors, *settings.spread_predictors])
+        bounds = design.settings.bound_variables.values()
+        names = dict.fromkeys([*CORE, *design.predictors, *settings.spread_predictors, *bounds])
         return past[[name for name in names if name in past]].isel(time=keep)
 
     def _in_force(self, leads: np.ndarray, stations: np.ndarray) -> xr.Dataset:
@@ -224,4 +224,5 @@ class EMOS(Model):
     def notes(self) -> list[str]:
         stored = self.parameters
         status = self._in_force(stored["lead"].values, stored["station"].values)["status"].values
-        return fallback_notes(status, self._design().min_cases, self.settings.iterations)
+        own = fallback_notes(status, self._design().min_cases, self.settings.iterations)
+        return super().notes() + own

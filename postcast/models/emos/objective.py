@@ -21,7 +21,7 @@ class Batch:
     inputs: Sequence[Tensor]  #: the xᵢ, then S² or log S, then the hⱼ
     used: Tensor | None  #: 1 for a case and 0 for padding, which holds harmless numbers
     count: Tensor
-    lower: Tensor | None = None  #: one bound a row
+    lower: Tensor | None = None  #: one bound a row, or one a case
     upper: Tensor | None = None
 
     def to(self, dtype: torch.dtype) -> "Batch":
@@ -90,7 +90,8 @@ class MeanScore:
             columns += [by_c, by_c * inputs[k], *inputs[k + 1 :]]
         columns += [None] * equations.has_shape
         lower, upper = (
-            b if b is None else pick(b, slice(None)) for b in (batch.lower, batch.upper)
+            b if b is None else pick(b, cases if b.shape[1] > 1 else slice(None))
+            for b in (batch.lower, batch.upper)
         )
         shape = theta[-1] if equations.has_shape else None
         value, gradient, hessian = self.score(ScoreInputs(y, error, sd, lower, upper, shape))

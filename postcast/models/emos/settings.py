@@ -1,7 +1,7 @@
 """The options of EMOS."""
 
 from datetime import timedelta
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -13,12 +13,18 @@ Count = Annotated[int, Field(ge=1)]
 
 
 class EMOSSettings(FamilySettings):
+    stored_defaults: ClassVar[dict[str, Any]] = {"shrinkage": 0.0}
+
     loss: Literal["crps", "log"] = "crps"
     transform: Literal["sqrt"] | None = None
     spread_link: Literal["variance", "log"] = "variance"
     #: `each` member has a coefficient, or each named group of members (patterns) and the rest.
+    #: If not given, the groups are those of the data; `{}` ignores them.
     groups: Literal["each"] | dict[str, list[str]] | None = None
     predictors: Predictors = []
+    shrinkage: Literal["auto"] | Annotated[float, Field(ge=0)] | None = None
+    """A ridge penalty on the predictors' standardised slopes, or `auto` to cross-validate one on
+    the training cases. If not given, it is `auto` with `predictors: all` and 0 otherwise."""
     spread_predictors: Predictors = []
     harmonics: Annotated[int, Field(ge=0, le=12)] = 0
     recent_errors: list[Count] = []  #: each adds the mean of that many latest known errors
@@ -64,6 +70,6 @@ class EMOSSettings(FamilySettings):
                 f"a window of {self.window} dates is under min_cases; lengthen it, lower "
                 "min_cases, or add pooled: true"
             )
-        if self.transform and min(self.lower or 0, self.upper or 0) < 0:
+        if self.transform and any(isinstance(b, float) and b < 0 for b in (self.lower, self.upper)):
             raise ValueError("the square-root transform needs bounds of zero or more")
         return self

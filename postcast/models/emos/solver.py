@@ -9,12 +9,14 @@ from torch import Tensor
 from postcast.models.emos.derivatives import choose
 from postcast.models.emos.module import Equations
 from postcast.models.emos.objective import Batch, MeanScore
+from postcast.models.emos.shrinkage import Shrinkage, penalised, shrunken_fit
 from postcast.training import newton
 
 # In units of the least-squares residual. A variance of zero would have no log score or gradient.
 LEAST_VARIANCE = 1e-8
 _ROUGH, _FINE = 1e-4, 1e-7
 _LARGEST_CUT = 0.8
+_CRPS_CURVATURE = 0.564  # 1/√π: in the mean, against 1 for half the squared error
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class Scaling:
     unit: Tensor
     centres: Tensor
     sizes: Tensor
+    penalty: Tensor | None = None  #: under shrinkage, on (coefficient, problem)
+    optimism: Tensor | float = 1.0  #: under shrinkage, the factor on the fitted sd
 
 
 def solve(
@@ -34,21 +38,30 @@ def solve(
     equations: Equations,
     loss: str,
     iterations: int,
+    limits: dict[str, Tensor] | None = None,
+    shrinkage: Shrinkage | None = None,
 ) -> tuple[Tensor, Tensor]:
     """Coefficients (problem, coefficient), and whether each problem converged.
 
-    The arguments are (problem, case), zero where `used` is zero, and are overwritten.
+    The arguments are (problem, case), zero where `used` is zero, and are overwritten. `limits`
+    holds a `lower` or `upper` bound that differs from case to case.
     """
-    batch, scaling, start = _standardise(y, inputs, used, equations)
+    batch, scaling, start = _standardise(y, inputs, used, equations, limits or {}, shrinkage)
     score, single = choose(equations.family, loss, batch.lower is not None, batch.upper is not None)
     lower, upper = (y.new_tensor(v)[:, None] for v in equations.limits(LEAST_VARIANCE))
     reach = None if equations.log_link else _gradual_variance(batch, equations.mean_terms)
     minimise = partial(newton.minimise, lower=lower, upper=upper, reach=reach)
+
+    def objective(cases: Batch) -> newton.Objective:
+        mean = MeanScore(cases, equations, score)
+        if scaling.penalty is None:
+            return mean
+        return penalised(mean, scaling.penalty * (_CRPS_CURVATURE if loss == "crps" else 1.0))
+
     if single:
-        rough = MeanScore(batch.to(torch.float32), equations, score)
+        rough = objective(batch.to(torch.float32))
         start = minimise(rough, start, tolerance=_ROUGH, iterations=min(iterations, 8)).x
-    fine = MeanScore(batch, equations, score)
-    solution = minimise(fine, start, tolerance=_FINE, iterations=iterations)
+    solution = minimise(objective(batch), start, tolerance=_FINE, iterations=iterations)
     return in_data_units(solution.x, scaling, equations).T, solution.converged
 
 
@@ -73,7 +86,12 @@ def _gradual_variance(batch: Batch, k: int) -> newton.Reach:
 
 
 def _standardise(
-    y: Tensor, inputs: list[Tensor], used: Tensor | None, equations: Equations
+    y: Tensor,
+    inputs: list[Tensor],
+    used: Tensor | None,
+    equations: Equations,
+    limits: dict[str, Tensor],
+    shrinkage: Shrinkage | None,
 ) -> tuple[Batch, Scaling, Tensor]:
     """Problems of order one, and for each a starting point."""
     k = equations.mean_terms
@@ -112,7 +130,15 @@ def _standardise(
         values *= (varies / sizes[i])[:, None]
 
     shift = centre(y)
-    slopes, residual = _least_squares(y, inputs[:k], count, len(equations.forecasts))
+    penalty, optimism = None, torch.ones_like(count)
+    if shrinkage is None:
+        slopes, residual = _least_squares(y, inputs[:k], count, len(equations.forecasts))
+    else:
+        chosen = shrinkage.choose(y, inputs[:k], used)
+        slopes, residual, optimism = shrunken_fit(y, inputs[:k], count, chosen, shrinkage.terms)
+        slopes[: len(equations.forecasts)].clamp_(min=0)
+        penalty = y.new_zeros(len(equations.names), len(y))
+        penalty[1 : k + 1] = chosen.T
     unit = torch.maximum(residual, 1e-6 * (shift.abs() + 1e-3 * (shift == 0)))
     inverse = 1 / unit
     y *= inverse[:, None]
@@ -125,11 +151,18 @@ def _standardise(
         y += (shift / unit)[:, None]
         start[0], shift = shift / unit, torch.zeros_like(shift)
     # Computed as y was, so that an observation on a bound stays exactly on it.
+    bounds = {"lower": equations.lower, "upper": equations.upper, **limits}
     lower, upper = (
-        None if bound is None else ((bound - shift) * inverse)[:, None]
-        for bound in (equations.lower, equations.upper)
+        None if bound is None else (bound - shift[:, None]) * inverse[:, None]
+        for bound in bounds.values()
     )
-    return Batch(y, inputs, used, count, lower, upper), Scaling(shift, unit, centres, sizes), start
+    if limits and used is not None:  # padding must lie between its bounds
+        lower, upper = (
+            None if bound is None else torch.where(used > 0, bound, y + side)
+            for bound, side in ((lower, -1), (upper, 1))
+        )
+    scaling = Scaling(shift, unit, centres, sizes, penalty, optimism)
+    return Batch(y, inputs, used, count, lower, upper), scaling, start
 
 
 def _least_squares(
@@ -159,7 +192,9 @@ def in_data_units(x: Tensor, scaling: Scaling, equations: Equations) -> Tensor:
     result[1 : k + 1] *= unit / scaling.sizes[:k]
     result[0] = scaling.shift + unit * x[0] - (result[1 : k + 1] * scaling.centres[:k]).sum(0)
     result[k + 2 : terms + 2] /= scaling.sizes[k:]
-    log_factor = unit.log() - (result[k + 2 : terms + 2] * scaling.centres[k:]).sum(0)
+    log_factor = (unit * scaling.optimism).log() - (
+        result[k + 2 : terms + 2] * scaling.centres[k:]
+    ).sum(0)
     if equations.log_link:
         result[k + 1] += log_factor
     else:

@@ -156,8 +156,12 @@ class Kalman(Model):
         status = np.where(tuned["converged"].values, Status.OK, Status.NOT_CONVERGED)[:, None]
         status = np.where(self._at_sites("cases", data, 0) == 0, Status.POOLED, status)
         scale = np.where(np.isnan(made["mean"]), np.nan, np.sqrt(made["variance"]))
+        family = "normal" if self.settings.family == "auto" else self.settings.family
+        bounds = (
+            {} if family == "normal" else {"lower": -np.inf, "upper": np.inf}
+        )  # Model sets them
         forecast = Forecast.parametric(
-            "normal", loc=on_cases(made["mean"], data), scale=on_cases(scale, data)
+            family, loc=on_cases(made["mean"], data), scale=on_cases(scale, data), **bounds
         )
         return forecast.with_status(xr.DataArray(status, dims=("lead", "station")))
 
@@ -168,7 +172,7 @@ class Kalman(Model):
         correction of the raw forecast. `innovation` is the forecast's error, observed minus
         forecast, in its own standard deviations.
         """
-        stations = self.prepare(data)
+        stations = self.safeguards.seen(self.prepare(data))
         past = merge_history(self.history, stations)
         cases = stations if times is None else stations.sel(time=np.atleast_1d(times))
         made = self._follow(cases, past, detail=True)
@@ -216,7 +220,7 @@ class Kalman(Model):
         return site_table(table, self.training.sites)
 
     def notes(self) -> list[str]:
-        notes = []
+        notes = super().notes()
         if failed := int((~self.parameters["converged"].astype(bool)).sum()):
             notes.append(f"Tuning stopped at its limit of iterations for {failed} of the leads.")
         if empty := int((self.parameters["cases"] == 0).sum()):

@@ -7,6 +7,7 @@ import pandas as pd
 import torch
 import xarray as xr
 
+from postcast.datasets.cases.groups import departure_names
 from postcast.models import regressors
 from postcast.models.kalman.passes import Noise, Record, Runner, record_of
 from postcast.models.kalman.settings import KalmanSettings
@@ -51,7 +52,7 @@ class Network:
 
 def learn_network(sample: xr.Dataset, settings: KalmanSettings) -> xr.Dataset:
     """Scale the predictors and tune the noise on a sample of the sites."""
-    own = [BIAS, *[TRANSIENT] * settings.fades, *[MEAN] * settings.slope]
+    own = [BIAS, *[TRANSIENT] * settings.fades, *[MEAN] * settings.slope, *departure_names(sample)]
     names = regressors.resolve(own, settings.predictors, sample)
     cases = regressors.reduced(sample, names)
     raw = regressors.gather(cases, cases, names, settings.delay)

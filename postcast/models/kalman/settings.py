@@ -1,6 +1,6 @@
 """The options of the `kalman` method."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -14,6 +14,10 @@ Variance = Annotated[float, Field(ge=0)]
 
 
 class KalmanSettings(Settings):
+    stored_defaults: ClassVar[dict[str, Any]] = {"family": "normal"}
+
+    family: Literal["auto", "normal", "censored-normal", "truncated-normal"] = "auto"
+    """How the filter's normal forecast meets a bound. `auto` censors a bounded quantity."""
     predictors: Predictors = Field(default_factory=list)
     slope: bool = True  #: whether the correction depends on the raw forecast
     transient: bool = True  #: a second bias, which fades at a rate that the likelihood tunes
