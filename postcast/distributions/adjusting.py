@@ -37,7 +37,7 @@ def _settled(forecast: Forecast, certain: xr.DataArray, value: xr.DataArray) -> 
         for name in parameter_dims(forecast.family)
         if name in parameters and set(certain.dims) <= set(parameters[name].dims)
     }
-    return parameters.assign(filled, status=forecast.status.where(doubtful, Status.OK))
+    return parameters.assign(filled).assign(status=forecast.status.where(doubtful, Status.OK))
 
 
 def _confined(
