@@ -47,6 +47,7 @@ class TableFormat(Options):
     decimal: Literal[".", ","] | None = None
     missing: Texts = ()  #: further words or numbers that mean "missing"
     not_missing: Numbers = ()  #: numbers that look like such codes and are real
+    trace: Annotated[float, Field(ge=0)] = 0.0  #: the value of `T`, `Ip`, `<0.1` and the like
     day_first: bool | None = None
     date_format: str | None = None  #: `%d%m%Y`, or `days since 1985-01-01`
     timezone: Text | None = None  #: of times that state none; UTC by default

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from postcast.datasets.config.table_format import TableFormat
+from postcast.datasets.tables.fixed_width import aligned_records
 from postcast.datasets.tables.header import (
     SAMPLE,
     Header,
@@ -31,6 +32,10 @@ _QUOTED_OR_WORD = re.compile(r'"([^"]*)"|(\S+)')
 
 def read_delimited(content: bytes, name: str, format: TableFormat) -> Table:
     """The table in UTF-8 `content`."""
+    if format.header is None and not format.delimiter and (aligned := aligned_records(content)):
+        header, rows = aligned
+        columns, numbers = as_columns(rows, header, name, may_pad=False)
+        return finish(name, header, columns, lambda: numbers, [], format)
     head = list(islice(io.BytesIO(content), SAMPLE + (format.header or 0)))
     delimiter, header = _layout(head, name, format)
     start = sum(map(len, head[: header.first_line - 1]))
@@ -39,9 +44,9 @@ def read_delimited(content: bytes, name: str, format: TableFormat) -> Table:
     def records() -> Iterator[Record]:
         return _records(content[start:], delimiter, name, header.first_line)
 
-    if (columns := _regular(content, start, delimiter, len(header.names))) is not None:
+    if (regular := _regular(content, start, delimiter, len(header.names))) is not None:
         lines = cache(lambda: np.array([line for line, _ in records()]))
-        return finish(name, header, columns, lines, preamble, format)
+        return finish(name, header, regular, lines, preamble, format)
     cut_short = not content.endswith(b"\n")
     columns, numbers = as_columns(records(), header, name, delimiter != " ", cut_short)
     return finish(name, header, columns, lambda: numbers, preamble, format)

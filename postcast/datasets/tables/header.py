@@ -13,6 +13,7 @@ MAX_COLUMNS = 100_000
 _VALUE = re.compile(
     r"[-+−(]?[.,]?\d([\d.,:/'\s+TZ-]|[eEdD][-+]?\d)*\)?(\s?[A-Z]{2,4})?"
     r"|(\d\d?[-\s./]*[A-Za-z]{3,9}|[A-Za-z]{3,9}\.? \d\d?,)[-\s./]*\d{2,4}([\s:T].*)?"
+    r"|([^\W\d]+\.?,? )?(\d\d?\S{0,2} (de )?[^\W\d]{3,10}\.? (del? )?\d{4}|\d+([-/.]\d+){2})( .*)?"
 )
 _MARKED = re.compile(r"[<>≤≥~NSEW]?\s?[-+−]?\d+([.,]\d+)?\s?[°*?]?\s?[NSEW]?")  # <0.1, 33.5°S
 _UNIT = re.compile(
@@ -30,6 +31,7 @@ class Header:
     units: list[str] = field(default_factory=list)
     skipped: list[int] = field(default_factory=list)  #: lines between the header and the data
     clock: int | None = None  #: a column without a name, which belongs to the date before it
+    lower: list[str] = field(default_factory=list)  #: where two rows were joined, the second
 
 
 def is_comment(cells: list[str]) -> bool:
@@ -53,7 +55,9 @@ def find_header(records: list[Record], name: str, line: int | None) -> Header:
         return Header([str(i + 1) for i in range(width)], 0, first)
     if (names := dict(records).get(line)) is None:
         raise PostcastError(f"{name}: line {line} holds no column names; correct `header`")
-    names = _uncommented(names, width)
+    names, lower = _uncommented(names, width), list[str]()
+    if both := _two_rows(rows, line, width, numeric):
+        line, names, lower = both
     body = [cells for number, cells in rows if number > line and len(cells) == width]
     clock = _clock_column(body) if len(names) == width - 1 else None
     if clock is not None:
@@ -75,7 +79,41 @@ def find_header(records: list[Record], name: str, line: int | None) -> Header:
             units = [cell.strip(" []()") for cell in _uncommented(cells, width)]
         skipped.append(number)
     first = below[len(skipped)][0] if len(below) > len(skipped) else records[-1][0] + 1
-    return Header(names, line, first, units, skipped, clock)
+    return Header(names, line, first, units, skipped, clock, lower)
+
+
+def _two_rows(
+    rows: list[Record], line: int, width: int, numeric: list[int]
+) -> tuple[int, list[str], list[str]] | None:
+    """A header with headings over groups of columns: its last line, names, and lower row.
+
+    Rows are joined only where the one at `line` leaves names empty or repeats them.
+    """
+    lines = {number: [c.strip() for c in cells] for number, cells in rows[:SAMPLE] if cells}
+    own = lines.get(line, [])
+    if len(own) != width or (all(own) and len(set(own)) == width) or not numeric:
+        return None
+
+    def is_names(number: int) -> bool:
+        cells = lines.get(number, [])
+        if len(cells) != width or not any(cells[1:]) or _are_units(cells):
+            return False
+        numbered = not cells[0] and all(re.fullmatch(r"\d{0,3}", cell) for cell in cells)
+        return not _values(cells, numeric) or (numbered and len(set(own)) < width)
+
+    top = next((n for n in (line, line - 1) if is_names(n) and is_names(n + 1)), None)
+    if top is None:
+        return None
+    upper, lower, heading, names = lines[top], lines[top + 1], "", []
+    for above, below in zip(upper, lower, strict=True):
+        heading = above or (heading if below else "")  # a merged cell is written once
+        names.append(f"{heading} {below}".strip() if heading != below else below)
+    third = lines.get(top + 2, [])
+    if any(third) and not any(third[i] for i in numeric if i < len(third) and names[i]):
+        is_index = len(third) == width and not any(map(_is_value, third))
+        if is_index:  # pandas puts the names of the index on a line of their own
+            return top + 2, [a or b for a, b in zip(third, names, strict=True)], lower
+    return top + 1, names, lower
 
 
 def _clock_column(rows: list[list[str]]) -> int | None:

@@ -5,21 +5,17 @@ from collections.abc import Sequence
 from datetime import timedelta
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
 
 from postcast.datasets.cases.units import conversion, is_known
 from postcast.datasets.config.sources import Source
 from postcast.datasets.notes import count, note
 from postcast.datasets.tables import Table, usual_names
-from postcast.datasets.tables.numbers import MISSING_WORDS
+from postcast.datasets.tables.leads import lead_seconds
 from postcast.datasets.tables.table import tidy
 from postcast.datasets.tables.times import parse_time
 from postcast.errors import PostcastError, suggest
-from postcast.options import parse_duration
 
 MAX_LEAD = timedelta(days=20 * 366)
-_LEAD_UNITS = re.compile(r"(?<![a-z])(days?|min(?:ute)?s?|sec(?:ond)?s?)(?![a-z])")
 _NO_STATION = {"", "nan", "null", "n/a", "#n/a"}  # "NA" and "MM" may be ids
 
 
@@ -33,6 +29,7 @@ class Rows:
         #: Attributes for the values: `plain_dates` is the zone of the times last read, if they
         #: were dates without a clock. Each such time is its day's start there, in UTC.
         self.stamps: dict[str, str] = {}
+        self.leads_are_months = False  #: those last read
         for column, wanted in source.where.items():
             index, labels = self.labels(column)
             kept = np.isin([_plain(label) for label in labels], [_plain(w) for w in wanted])
@@ -87,7 +84,16 @@ class Rows:
         """As `labels`, with the index -1 where the id is missing."""
         index, labels = self.labels(column)
         absent = np.array([label.lower() in _NO_STATION for label in labels])
+        self._warn_of_twins(labels)
         return np.where(absent, -1, np.cumsum(~absent) - 1)[index], labels[~absent]
+
+    def _warn_of_twins(self, labels: np.ndarray) -> None:
+        first: dict[str, str] = {}
+        for label in labels.tolist():
+            if (twin := first.setdefault(label.casefold().rstrip(". "), label)) != label:
+                said = f"{twin!r} and {label!r} were kept apart; if they are one, spell them alike"
+                note(self.name, said, warn=True)
+                return
 
     def times(self, columns: Sequence[str]) -> np.ndarray:
         """The times in these columns. A date in place of a column holds for all rows."""
@@ -116,7 +122,8 @@ class Rows:
 
     def leads(self, column: str) -> np.ndarray:
         """Hours, the unit that the column's name states, or durations such as `24h`."""
-        leads = _joined([_lead_seconds(table, column) for table in self.tables])
+        parts, in_months = zip(*(lead_seconds(table, column) for table in self.tables), strict=True)
+        leads, self.leads_are_months = _joined(list(parts)), any(in_months)
         if (wrong := (leads < 0) | (leads > MAX_LEAD.total_seconds())).any():
             raise PostcastError(
                 f"{self.name}: {self.place(int(wrong.argmax()))}: a lead of "
@@ -160,45 +167,10 @@ def usual_time(table: Table, *first: str) -> tuple[str, ...]:
     parts = [table.usual(*names) for names in usual_names.DATE_PARTS]
     if column := table.usual(*first, *usual_names.TIME):
         return (column,)
+    if parts[0] and None in parts[1:3] and (day := table.usual(*usual_names.DAY_OF_YEAR)):
+        parts[1:3] = [day]
     present = parts[: parts.index(None)] if None in parts else parts
     return tuple(filter(None, present)) if len(present) > 1 else ()
-
-
-def _lead_seconds(table: Table, column: str) -> np.ndarray:
-    cells = table.cells(column)
-    if pa.types.is_duration(cells.type):
-        return cells.to_numpy() / np.timedelta64(1, "s")
-    first = [str(cell).strip() for cell in cells[:2000].unique().to_pylist()]
-    present = [text for text in first if text.lower() not in MISSING_WORDS]
-    if not any(re.search(r"[a-df-zA-DF-Z:]", text) for text in present):
-        stated = table.stated_units.get(table.find(column))
-        named = _LEAD_UNITS.search(column.lower())
-        units = stated if stated and is_known(stated) else named[1] if named else "h"
-        return table.numbers(column, codes=False) * conversion(units, "s")[0]
-    index, texts = table.labels(column)
-    seconds = np.full(len(texts), np.nan)
-    for i, text in enumerate(texts):
-        if text.lower() not in MISSING_WORDS:
-            if (duration := _duration(text)) is None:
-                raise PostcastError(
-                    f"{table.name}: {table.place(int(np.argmax(index == i)))}, column {column!r}: "
-                    f"{text[:40]!r} is no lead; write hours, or a duration such as 24h"
-                )
-            seconds[i] = duration.total_seconds()
-    return seconds[index]
-
-
-def _duration(text: str) -> timedelta | None:
-    text = re.sub(r"^[Tt]?\+\s*", "", text)
-    text = re.sub(r"^(\d+(\.\d+)?)$", r"\1h", re.sub(r"^(\d+:\d\d)$", r"\1:00", text))
-    try:
-        return parse_duration(text)
-    except PostcastError:
-        pass
-    try:
-        return pd.Timedelta(text) if re.match(r"P|\d+ days?|\d+:", text) else None
-    except (ValueError, OverflowError):
-        return None
 
 
 def _plain(label: str) -> str:

@@ -9,6 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from postcast.datasets.config.table_format import TableFormat
+
 MISSING_WORDS = frozenset(
     {"", "na", "n/a", "n.a.", "n/d", "nan", "-nan", "nat", "null", "none", "<na>", "\\n", "missing"}
     | {"m", "mm", "-", "--", "---", "–", "—", ".", "?", "*", "**", "***", "****", "/", "//", "///"}
@@ -22,6 +24,8 @@ NEAR_CODES = (-99.99, -99.9)
 DOUBTFUL_CODES = (-99, -888, -8888, 99, 99.9, 99.99, 999, 999.9, 9999, 9999.9, 32767, 99999, 999999)
 FILL = 1e19  #: NetCDF's and CMIP's fill values lie beyond
 
+#: Too little to measure: English, Spanish (inapreciable) and German words, or "below 0.x".
+_TRACE = r"^(t|tr\.?|traces?|trazas?|ip|sp\.?|spur(en)?|[<≤] ?0?[.,]\d+)$"
 _GROUPS = r"[1-9]\d{{0,2}}({0}\d{{3}})"
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"  # 1,234 and 1.234
 _WRITTEN_WITH = {
@@ -40,6 +44,10 @@ class BadCell(Exception):
         self.text, self.problem = text, problem
 
 
+def is_trace(cell: str) -> bool:
+    return bool(re.match(_TRACE, cell.strip(), re.IGNORECASE))
+
+
 def decimal_marks(cells: pa.Array) -> set[str]:
     """The decimal marks that some of `cells` show beyond doubt."""
     cells = pc.replace_substring_regex(cells, r"^\s+|\s+$|\d+[ '\x{a0}\x{202f}]", "")
@@ -55,11 +63,16 @@ def decimal_marks(cells: pa.Array) -> set[str]:
 
 def parse_numbers(
     cells: pa.ChunkedArray,
-    decimal: str | None,
-    missing: Collection[str],
+    format: TableFormat,
     marks_elsewhere: Callable[[], set[str]],
+    say: Callable[[str, bool], None],
 ) -> np.ndarray:
-    """Text as floats. `marks_elsewhere` gives the decimal marks of the whole table."""
+    """Text as floats. `marks_elsewhere` gives the decimal marks of the whole table.
+
+    `say` is told what was assumed, and whether that deserves a warning.
+    """
+    decimal: str | None = format.decimal
+    missing = format.missing
     if decimal == "." or (decimal is None and "," not in marks_elsewhere()):
         if (values := _floats(cells)) is not None:
             return values
@@ -70,6 +83,13 @@ def parse_numbers(
     encoded = pc.dictionary_encode(cells.fill_null("")).combine_chunks()
     written = encoded.dictionary
     plain = _tidied(written, missing)
+    traces = pc.match_substring_regex(plain, _TRACE, ignore_case=True).fill_null(False)
+    if pc.any(traces).as_py():
+        say(f"read {plain.filter(traces)[0].as_py()!r} as a trace, {format.trace:g}", False)
+        plain = pc.if_else(traces, "0", plain)
+    if len(bracketed := written.filter(pc.match_substring_regex(written, r"^\s*\([-+−]?\d"))):
+        example = bracketed[0].as_py().strip()
+        say(f"the brackets of {example} were ignored; they mark an estimate, not a sign", True)
     doubtful = pc.match_substring_regex(plain, _EITHER).fill_null(False)
     if decimal is None and pc.any(doubtful).as_py():
         example = plain.filter(doubtful)[0].as_py()
@@ -94,6 +114,7 @@ def parse_numbers(
         number = r"(?i)^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf(inity)?)$"
         text = written[max(0, pc.index(pc.match_substring_regex(final, number), False).as_py())]
         raise BadCell(text.as_py(), "is no number; correct it, or list it under `missing`")
+    values[traces.to_numpy(zero_copy_only=False)] = format.trace
     return values[encoded.indices.to_numpy()]
 
 
@@ -125,8 +146,8 @@ def _tidied(cells: pa.Array, missing: Collection[str]) -> pa.Array:
 
 def _respelled(text: str) -> str:
     text = re.sub("[−–‐]", "-", unicodedata.normalize("NFKC", text))
-    if negative := re.fullmatch(r"\(([\d.,' ]+)\)|([\d.,' ]+)-", text):
-        text = "-" + (negative[1] or negative[2])
+    text = re.sub(r"^\(([-+]?[\d.,' ]+)\)$", r"\1", text)
+    text = re.sub(r"^([\d.,' ]+)-$", r"-\1", text)
     if re.fullmatch(r"[-+]?\d{1,3}([ '’]\d{3})+([.,]\d*)?", text):
         text = re.sub("[ '’]", "", text)
         text += "0" if re.search("[.,]", text) else ""

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 import pyarrow as pa
@@ -11,10 +12,15 @@ import pyarrow.compute as pc
 from postcast.datasets.config.table_format import TableFormat
 from postcast.datasets.notes import count, note
 from postcast.datasets.tables.header import Header, Record, is_comment
-from postcast.datasets.tables.table import Table
+from postcast.datasets.tables.table import Table, tidy
 from postcast.errors import PostcastError
 
-_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average)\W*", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"((grand|sub|monthly|annual|yearly|overall|abs\.?|absolute) ?)?"
+    r"(total(e?s)?|sum(me|a)?|somme|gesamt|mean|average|avg|median|mittel(wert)?|m[eé]dia|promedio"
+    r"|moyenne|m[aá]x(im(um|a|o))?|m[ií]n(im(um|a|o))?|highest|lowest|std|sd|st\.? ?dev|count)\W*",
+    re.IGNORECASE,
+)
 _FOOTER_LINES = 20
 
 
@@ -77,7 +83,7 @@ def finish(
     preamble: list[str],
     format: TableFormat,
 ) -> Table:
-    """The Table, without empty rows, repeats of the header and a closing row of totals."""
+    """The Table, without empty rows, repeats of the header and closing rows of totals or means."""
     if above := sum(map(bool, preamble)):
         note(name, f"skipped {count(above, 'line')} above the table")
     if header.skipped:
@@ -90,6 +96,7 @@ def finish(
     table = Table(name, header.names, columns, format, lines)
     table.preamble, table.has_header = preamble, bool(header.line)
     table.stated_units.update(zip(table.columns, header.units, strict=False))
+    table.short_names.update(zip(table.columns, map(tidy, header.lower), strict=False))
     if not len(table):
         return table
     first = _trimmed(columns[0])
@@ -99,9 +106,11 @@ def finish(
         note(name, f"skipped {count(len(repeats), 'repeat')} of the header")
     keep = np.ones(len(table), bool)
     keep[empty] = keep[repeats] = False
-    if keep.sum() > 1 and _is_summary(columns, last := int(np.flatnonzero(keep)[-1])):
-        note(name, f"dropped the row of totals on {table.place(last)}", warn=True)
-        keep[last] = False
+    last = np.flatnonzero(keep)[:0:-1][:_FOOTER_LINES].tolist()
+    if footer := list(takewhile(lambda row: _is_summary(columns, row), last)):
+        what = "the row of totals on" if len(footer) == 1 else f"{len(footer)} summary rows from"
+        note(name, f"dropped {what} {table.place(footer[-1])}", warn=True)
+        keep[footer] = False
     return table.take(keep)
 
 

@@ -3,10 +3,10 @@
 import copy
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -15,12 +15,13 @@ import pyarrow.compute as pc
 
 from postcast.datasets.config.table_format import TableFormat
 from postcast.datasets.notes import count, note
+from postcast.datasets.tables.date_parts import joined_times
 from postcast.datasets.tables.numbers import BadCell, decimal_marks, find_codes, parse_numbers
 from postcast.datasets.tables.times import all_midnight, from_local, parse_times
+from postcast.datasets.tables.zones import hints_at_a_zone, stated_zone, without_zone
 from postcast.errors import PostcastError, suggest
 
 _BRACKETS = re.compile(r"\s*[\[(]([^\[\]()]*)[\])]$")
-_LOCAL = re.compile(r"(?<![a-z])(local|ces?t|mes?z|[ecmp][sd]t|lst|bst|jst)(?![a-z])")
 
 
 def tidy(text: str) -> str:
@@ -36,6 +37,13 @@ def _folded(name: str) -> str:
 
 def _bare(name: str) -> str:
     return re.sub(r"[\W_]", "", _folded(_BRACKETS.sub("", name)))
+
+
+def _as_array(column: pd.Series) -> pa.Array:
+    try:
+        return pa.array(column)
+    except (pa.ArrowInvalid, pa.ArrowTypeError):  # numbers with a word among them
+        return pa.array([None if pd.isna(cell) else str(cell) for cell in column], pa.string())
 
 
 class Table:
@@ -54,20 +62,27 @@ class Table:
         self.preamble: list[str] = []  #: the lines above the header
         self.has_header = True  #: without one, the columns are "1", "2", ...
         self.stated_units = {c: m[1] for c in self.columns if (m := _BRACKETS.search(c))}
+        #: For the columns that a provider's profile has decoded: the attributes of their values.
+        self.described: dict[str, dict[str, Any]] = {}
+        self.short_names: dict[str, str] = {}  #: under a header of two rows, the lower one's
         self.day_first: bool | None = None  #: as the dates read so far have shown it
         self.zone_of_dates: str | None = None  #: if the times last read had no clock
         self._cells = [
             c if isinstance(c, pa.ChunkedArray) else pa.chunked_array([c]) for c in cells
         ]
         self._lines, self._rows = lines, np.arange(len(cells[0]) if len(cells) else 0)
+        self._index_columns()
+
+    def _index_columns(self) -> None:
         self._places: dict[str, list[int]] = {}
         for i, column in enumerate(self.columns):
             self._places.setdefault(column, []).append(i)
+        vars(self).pop("_by_bare", None)
 
     @classmethod
     def from_frame(cls, name: str, frame: pd.DataFrame, format: TableFormat) -> Self:
         """Columns that another reader has decoded. `frame.attrs["units"]` may give their units."""
-        cells = [pa.array(column) for _, column in frame.items()]
+        cells = [_as_array(column) for _, column in frame.items()]
         table = cls(name, list(map(str, frame.columns)), cells, format)
         table.stated_units.update(frame.attrs.get("units", {}))
         return table
@@ -83,7 +98,11 @@ class Table:
             return [name]
         folded = [column for column in self._places if _folded(column) == _folded(name)]
         spaced = _folded(name)
-        return folded or [c for c in self._places if _folded(_BRACKETS.sub("", c)) == spaced]
+        return (
+            folded
+            or [c for c in self._places if _folded(_BRACKETS.sub("", c)) == spaced]
+            or [c for c, short in self.short_names.items() if _folded(short) == spaced]
+        )
 
     def find(self, name: str) -> str:
         """The column's name as the file spells it."""
@@ -102,7 +121,8 @@ class Table:
 
     @cached_property
     def _by_bare(self) -> dict[str, str]:
-        return {_bare(column): column for column in reversed(self.columns)}
+        last_first = self.columns[::-1]
+        return {_bare(without_zone(c)): c for c in last_first} | {_bare(c): c for c in last_first}
 
     def match(self, patterns: Iterable[str]) -> list[str]:
         """The columns that names or shell patterns select, each once. A name keeps its spelling."""
@@ -131,6 +151,33 @@ class Table:
         part = copy.copy(self)
         part._cells, part._rows = [cells.filter(keep) for cells in self._cells], self._rows[keep]
         return part
+
+    def with_columns(self, columns: Mapping[str, Any]) -> Self:
+        """These columns added or replaced. Each is an array, or one value for all rows."""
+        table = copy.copy(self)
+        table.columns, table._cells = list(self.columns), list(self._cells)
+        table.described, table.stated_units = dict(self.described), dict(self.stated_units)
+        for name, values in columns.items():
+            if not isinstance(values, pa.ChunkedArray):
+                array = pa.array(values) if np.ndim(values) else pa.repeat(values, len(self))
+                values = pa.chunked_array([array])
+            if name in self._places:
+                table._cells[self._places[name][0]] = values
+            else:
+                table.columns.append(name)
+                table._cells.append(values)
+        table._index_columns()
+        return table
+
+    def renamed(self, names: Mapping[str, str | None]) -> Self:
+        """With other names for some columns, and without those whose new name is None."""
+        table = copy.copy(self)
+        new = [names.get(column, column) for column in self.columns]
+        table.columns = [name for name in new if name]
+        table._cells = [cells for name, cells in zip(new, self._cells, strict=True) if name]
+        table.stated_units = {n: u for c, u in self.stated_units.items() if (n := names.get(c, c))}
+        table._index_columns()
+        return table
 
     def cells(self, column: str) -> pa.ChunkedArray:
         """The column as it is stored: text, or Parquet's own type."""
@@ -165,9 +212,13 @@ class Table:
     def numbers(self, column: str, codes: bool = True) -> np.ndarray:
         """Floats, with NaN for the missing. `codes=False` leaves -9999 and the like as numbers."""
         cells, column, format = self.cells(column), self.find(column), self.format
+
+        def say(message: str, warn: bool) -> None:
+            note(self.name, f"in {column!r}, {message}", warn)
+
         if cells.type in (pa.string(), pa.large_string()):
             try:
-                values = parse_numbers(cells, format.decimal, format.missing, lambda: self._marks)
+                values = parse_numbers(cells, format, lambda: self._marks, say)
             except BadCell as bad:
                 raise self._error(column, pc.index(cells, bad.text).as_py(), bad) from None
         elif pa.types.is_temporal(cells.type) or pa.types.is_nested(cells.type):
@@ -179,13 +230,14 @@ class Table:
         values = values if values.flags.writeable else values.copy()
         for code in format.missing_numbers:
             values[np.abs(values - code) <= 1e-7 * abs(code)] = np.nan
-        if codes:
-            self._drop_codes(column, values)
+        if codes and column not in self.described:
+            self.drop_codes(column, values)
         return values
 
-    def _drop_codes(self, column: str, values: np.ndarray) -> None:
+    def drop_codes(self, column: str, values: np.ndarray, strict: bool = True) -> None:
+        """Make usual missing codes NaN. If `strict`, a value that may be one is an error."""
         found, doubtful = find_codes(values, self.format.not_missing)
-        if doubtful is not None:
+        if strict and doubtful is not None:
             problem = (
                 "lies far from the other values and may be a missing code; "
                 f"set `missing: [{doubtful:g}]`, or `not_missing: [{doubtful:g}]` if it is real"
@@ -210,44 +262,49 @@ class Table:
     def times(self, *columns: str) -> np.ndarray:
         """datetime64[ns] in UTC, with NaT for the missing.
 
-        Several columns are a date and a time of day, or year, month, day, hour and minute.
+        Several columns are a date and a time of day, or the parts of a date and of a time.
         """
-        column, doubts = self.find(columns[0]), list[str]()
-        cells = self.cells(column)
+        found, doubts = [self.find(column) for column in columns], list[str]()
+        column, cells = found[0], self.cells(found[0])
+        format = self.format.model_copy(update={"timezone": self._zone(found, doubts)})
         if len(columns) == 1 and pa.types.is_timestamp(cells.type):
             values = cells.to_numpy().astype("datetime64[ns]")
             plain = not cells.type.tz and all_midnight(values)  # how pandas holds dates
-            if self.format.timezone and not cells.type.tz:
-                values = from_local(values, self.format.timezone, doubts)
+            if format.timezone and not cells.type.tz:
+                values = from_local(values, format.timezone, doubts)
         else:
-            index, written = self._distinct(column) if len(columns) == 1 else self._joined(columns)
+            index, written = self._distinct(column) if len(found) == 1 else self._joined(found)
             try:
-                times = parse_times(written, self.format)
+                times = parse_times(written, format)
             except BadCell as bad:
                 row = int(np.argmax(index == pc.index(written, bad.text).as_py()))
                 raise self._error(column, row, bad) from None
-            values, doubts, plain = times.values[index], times.doubts, times.are_dates
+            values, plain = times.values[index], times.are_dates
+            doubts += times.doubts
             self.day_first = self.day_first if times.day_first is None else times.day_first
-        self.zone_of_dates = (self.format.timezone or "UTC") if plain else None
-        if not self.format.timezone and _LOCAL.search(" ".join(columns).lower()):
-            doubts.append(
-                "times without an offset were read as UTC; set `timezone` if they are not"
-            )
+        self.zone_of_dates = (format.timezone or "UTC") if plain else None
         for doubt in doubts:
             note(self.name, f"in {column!r}, {doubt}", warn=True)
         return values
 
+    def _zone(self, columns: Sequence[str], doubts: list[str]) -> str | None:
+        """The key `timezone`, or else the zone in these columns' names or units."""
+        if self.format.timezone:
+            return self.format.timezone
+        heading = " ".join(f"{c} ({self.stated_units.get(c, '')})" for c in columns)
+        zone = stated_zone(heading)
+        if zone is None and hints_at_a_zone(heading):
+            doubts.append(
+                "times without an offset were read as UTC; set `timezone` if they are not"
+            )
+        elif zone not in (None, "UTC"):
+            said = f"read {columns[0]!r} as {zone}, as the header says"
+            note(self.name, f"{said}; `timezone` names another zone")
+        return None if zone == "UTC" else zone
+
     def _joined(self, columns: Sequence[str]) -> tuple[np.ndarray, pa.Array]:
-        parts = [pd.Series(self.text(c), dtype="str").str.removesuffix(".0") for c in columns]
-        absent = np.any([(part == "").to_numpy() for part in parts], axis=0)
-        split_date = parts[0][~absent].str.fullmatch(r"\d{4}").all()
-        date, clock = (parts[:3], parts[3:]) if split_date else (parts[:1], parts[1:])
-        if len(clock) == 1 and clock[0].str.fullmatch(r"\d{3,4}").any():
-            clock = [clock[0].str.zfill(4)]  # 0, 30 and 630 are 00:00, 00:30 and 06:30
-        text = date[0].str.removesuffix(" 00:00:00")
-        for mark, part in [*(("-", p) for p in date[1:]), *zip(" ::", clock, strict=False)]:
-            text = text + mark + part.str.zfill(2)
-        index, distinct = pd.factorize(text.where(~absent, ""))
+        texts = joined_times(list(map(_bare, columns)), list(map(self.text, columns)))
+        index, distinct = pd.factorize(texts)
         return index, pa.array(list(distinct), pa.string())
 
     def _error(self, column: str, row: int, bad: BadCell) -> PostcastError:

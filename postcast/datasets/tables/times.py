@@ -12,29 +12,30 @@ import pyarrow.compute as pc
 
 from postcast.datasets.config.table_format import TableFormat, time_zone
 from postcast.datasets.tables.numbers import MISSING_WORDS, BadCell
+from postcast.datasets.tables.zones import ZONES
 from postcast.errors import PostcastError
 
 NAT = np.datetime64("NaT", "ns")
 _YEARS = (1678, 2261)  # what nanoseconds can hold
 _MONTHS = (
-    "jan ene gen|feb fev fév|mar mär mrz|apr abr avr|may mai mag mei|jun juin giu|jul juil lug|"
-    "aug ago aoû|sep set|oct okt ott out|nov|dec dez dic déc"
+    "jan ene gen|feb fev fév|mar mär mrz mrt maa|apr abr avr|may mai mag mei|jun juin giu|"
+    "jul juil lug|aug ago aoû|sep set|oct okt ott out|nov|dec dez dic déc"
 )
 _MONTH = {n: str(i) for i, names in enumerate(_MONTHS.split("|"), 1) for n in names.split()}
-#: Hours east of UTC. CST, IST and BST each name several zones, so they are left out.
-_ZONES = {"": 0, "z": 0, "utc": 0, "gmt": 0, "ut": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2}
-_ZONES |= {"mez": 1, "mesz": 2, "eet": 2, "eest": 3, "jst": 9, "kst": 9, "est": -5, "edt": -4}
-_ZONES |= {"cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "aest": 10, "aedt": 11}
 _CLOCK = (
     r"(?:(?:[t_:-]|,? +)(?P<H>\d\d?)(?:[:.h]?(?P<M>\d\d)(?:[:.]?(?P<S>\d\d(?:[.,]\d+)?))?)?h?"
     r" ?(?P<half>[ap]\.?m\.?)?)? ?(?P<zone>[a-z]{1,4})? ?(?P<offset>[-+]\d\d?(?::?\d\d)?)?$"
 )
-_WEEKDAY = r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+#: How weekdays start in English, German, Spanish, French, Italian, Dutch and Portuguese.
+_DAYS = (
+    "mo|tu|we|th|fr|sa|su|di|mi|do|so|lu|ma|ju|vi|sá|me|je|ve|gi|wo|vr|za|zo|seg|ter|qua|qui|sex"
+)
+_WEEKDAY = rf"^(?:(?:{_DAYS})[\pL-]*\.?,? (?:den )?)?"
 _DATES = (
-    r"(?P<y>\d{4})[-/. 年] ?(?P<m>\d\d?|\pL{3,9})[-/. 月] ?(?P<d>\d\d?)日?",
+    r"(?P<y>\d{4})[-/. 年] ?(?P<m>\d\d?|\pL{3,10})[-/. 月] ?(?P<d>\d\d?)日?",
     r"(?P<y>\d{4})(?P<m>\d\d)(?P<d>\d\d)",
     r"(?P<a>\d\d?)(?P<mark>[-/.]) ?(?P<b>\d\d?)[-/.] ?(?P<y>\d{4}|\d\d)",
-    r"(?P<d>\d\d?)(?:st|nd|rd|th)?[-/. ]*(?P<m>\pL{3,10})[-/., ]*(?P<y>\d{4}|\d\d)",
+    r"(?P<d>\d\d?)(?:st|nd|rd|th|er|o|°)?[-/. ]*(?P<m>\pL{3,10})[-/., ]*(?P<y>\d{4}|\d\d)",
     r"(?P<m>\pL{3,9})[-/. ]+(?P<d>\d\d?)(?:st|nd|rd|th)?[-/, ]+(?P<y>\d{4})",
 )
 _PATTERNS = (*(_WEEKDAY + date + _CLOCK for date in _DATES), r"^(?P<y>\d{4})-(?P<m>\d\d)$")
@@ -132,7 +133,8 @@ def _parse(texts: pa.Array, format: TableFormat) -> tuple[Times, np.ndarray]:
             )
     texts = pc.replace_substring_regex(texts, r"^(\d{8,14})\.0*$", r"\1")
     texts = pc.replace_substring_regex(texts, r"^(\d{8})(\d\d|\d{4}|\d{6})([zZ]?)$", r"\1t\2\3")
-    return _by_parts(_split(pc.utf8_lower(texts)), format)
+    texts = pc.replace_substring_regex(pc.utf8_lower(texts), " (del?|of|a las|um|à|at) ", " ")
+    return _by_parts(_split(texts), format)
 
 
 def _matches(texts: pa.Array, pattern: str) -> np.ndarray:
@@ -250,7 +252,7 @@ def _by_parts(parts: dict[str, pa.Array], format: TableFormat) -> tuple[Times, n
     dates = months + (np.where(day < 0, 1, day) - 1).astype("timedelta64[D]")
     if (wrong := wrong | (dates.astype("datetime64[M]") != months)).any():
         raise _Unreadable(wrong)
-    east = _each(parts["zone"], lambda text: _ZONES.get(text, np.nan) * 3600)
+    east = _each(parts["zone"], lambda text: ZONES.get(text, np.nan) * 3600)
     offset = _each(parts["offset"], lambda text: _offset(text) if text else 0)
     if np.isnan(offset).any():
         raise _Unreadable(np.isnan(offset))

@@ -12,6 +12,7 @@ from postcast.datasets.config.sources import ForecastSource, ObservationSource, 
 from postcast.datasets.notes import note
 from postcast.datasets.tables import Table, usual_names
 from postcast.datasets.tables.joined_rows import Rows, usual_time
+from postcast.datasets.tables.leads import calendar_months
 from postcast.datasets.tables.pivot import Axis, Pivot, axis, site_axes
 from postcast.errors import PostcastError
 
@@ -114,7 +115,7 @@ def _others(rows: Rows, patterns: Sequence[str], truth: str | None, role: str) -
 
 
 def _time_axes(rows: Rows, source: ForecastSource) -> tuple[dict[str, Axis], dict[str, str]]:
-    """The axes, and the attributes that say whether the valid times were plain dates."""
+    """The axes, and attributes that say how the times were written."""
     table, issued, valid = rows.first, source.issue_time, source.valid_time
     if not issued and not valid:
         issued = tuple(filter(None, [table.usual(*usual_names.ISSUE_TIME)]))
@@ -131,7 +132,13 @@ def _time_axes(rows: Rows, source: ForecastSource) -> tuple[dict[str, Axis], dic
         leads = rows.leads(source.lead)
     elif source.fixed_lead is not None:
         leads = np.full(len(rows), np.timedelta64(source.fixed_lead), "timedelta64[ns]")
-    if issue_times is not None and valid_times is not None:
+    stamps = rows.stamps if valid else {}
+    if leads is not None and rows.leads_are_months:
+        if issue_times is None and valid_times is not None:
+            issue_times = calendar_months(leads, valid_times, -1)
+        note(rows.name, "a lead of n months was read as the nearest whole days to n × 30.44")
+        stamps = {"leads_in": "months"}
+    elif issue_times is not None and valid_times is not None:
         between = valid_times - issue_times
         wrong = between < np.timedelta64(0, "s")
         if leads is not None:
@@ -148,7 +155,7 @@ def _time_axes(rows: Rows, source: ForecastSource) -> tuple[dict[str, Axis], dic
         if column := table.usual(*usual_names.LEAD):
             note(rows.name, f"the lead is 0; write `lead: {column}` to use that column", warn=True)
     time = axis(valid_times - leads if issue_times is None else issue_times)
-    return {"time": time, "lead": axis(leads)}, rows.stamps if valid else {}
+    return {"time": time, "lead": axis(leads)}, stamps
 
 
 def _member_axis(rows: Rows, column: str) -> Axis:
