@@ -33,9 +33,11 @@ _HOMES = {
     "LeakWarning": "postcast.errors",
     **{name: module for module, name in METHODS.values()},
 }
-_MODULES: tuple[str, ...] = ()
+_MODULES = ("nn", "scores")
 
 if TYPE_CHECKING:
+    from postcast import nn as nn
+    from postcast import scores as scores
     from postcast.datasets.reading import read as read
     from postcast.datasets.simulated.lorenz96 import simulate as simulate
     from postcast.distributions.forecast import Forecast as Forecast

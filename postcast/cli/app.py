@@ -1,5 +1,6 @@
 """The `postcast` program: finds the commands and turns mistakes into one line."""
 
+import inspect
 import io
 import pkgutil
 import sys
@@ -37,7 +38,6 @@ def build() -> typer.Typer:
     # Rich's help would double the time that --help takes.
     app = typer.Typer(
         no_args_is_help=True,
-        add_completion=False,
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
@@ -45,7 +45,20 @@ def build() -> typer.Typer:
     app.callback()(_root)
     for module in pkgutil.iter_modules(commands.__path__):
         import_module(f"{commands.__name__}.{module.name}").register(app)
+    _keep_summaries_whole(app)
     return app
+
+
+def _keep_summaries_whole(app: typer.Typer) -> None:
+    """A list of commands cuts each summary to one line, unless it is stated as the short help."""
+    for command in app.registered_commands:
+        text = command.help or inspect.getdoc(command.callback) or ""
+        command.short_help = command.short_help or " ".join(text.partition("\n\n")[0].split())
+    for group in app.registered_groups:
+        if group.typer_instance is not None:
+            text = group.help or group.typer_instance.info.help or ""
+            group.short_help = " ".join(text.partition("\n\n")[0].split())
+            _keep_summaries_whole(group.typer_instance)
 
 
 def _say(kind: str, message: object) -> None:

@@ -8,6 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
+WIDTH = 80  #: of the narrowest terminal in common use
+
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result alone, as JSON.")]
 SeedFlag = Annotated[
     int | None, typer.Option("--seed", min=0, help="Seed of every random choice (default 0).")
@@ -23,12 +25,25 @@ def emit(result: Mapping[str, Any], text: str, as_json: bool) -> None:
 
 
 def columns(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """An aligned text table: the first column to the left, the others to the right."""
+    """An aligned text table: the first column to the left, the others to the right.
+
+    Columns that would pass `WIDTH` continue in a block below, after the first column again.
+    """
     cells = [list(header), *([_cell(value) for value in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join(
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells
-    )
+    # A name too long to share its line with one column gets a line of its own.
+    first = min(widths[0], max(WIDTH - 2 - max(widths[1:], default=0), WIDTH // 2))
+    blocks: list[list[int]] = [[]]
+    for i in range(1, len(widths)):
+        if blocks[-1] and first + sum(widths[j] + 2 for j in [*blocks[-1], i]) > WIDTH:
+            blocks.append([])
+        blocks[-1].append(i)
+
+    def line(row: list[str], block: list[int]) -> str:
+        name = row[0].ljust(first) if len(row[0]) <= first else f"{row[0]}\n{' ' * first}"
+        return "  ".join([name, *(row[i].rjust(widths[i]) for i in block)])
+
+    return "\n\n".join("\n".join(line(row, block) for row in cells) for block in blocks)
 
 
 def _cell(value: object) -> str:

@@ -38,6 +38,8 @@ from postcast.models.model_file import Training, write_model
 from postcast.models.possible import AUTO, BOUNDED, SIDES, Limit, Possible
 from postcast.models.registry import METHODS, name_after, require_registered
 from postcast.models.safeguards import Safeguards
+from postcast.models.site_table import labelled_coefficients
+from postcast.models.summary import as_html, fitted_on
 from postcast.options import Duration, Options
 from postcast.training.as_of import NO_DELAY, latest_known
 from postcast.training.chunked import Work, along_sites, gather_blocks, is_lazy, map_blocks
@@ -118,7 +120,25 @@ class Portable:
 
 
 class Model(ABC):
-    """A method that is fitted to past cases and then predicts a `Forecast`."""
+    """A method that is fitted to past cases and then predicts a `Forecast`.
+
+    A subclass implements `_fit` and `_predict`. With `postcast.register` it also saves and loads.
+
+    Args:
+        **options: The fields of its `settings_class`, such as `seed`, `device` and `delay`.
+
+    >>> import postcast as pc, xarray as xr
+    >>> class Unbiased(pc.Model):
+    ...     def _fit(self, data, network):
+    ...         error = data.forecast.mean("member") - data.observation
+    ...         return xr.Dataset({"bias": error.mean("time")})
+    ...
+    ...     def _predict(self, data, past):
+    ...         return pc.Forecast.ensemble(data.forecast - self.parameters.bias.reindex_like(data))
+    >>> data = pc.simulate()
+    >>> Unbiased().fit(data.isel(time=slice(100))).predict(data.isel(time=[-1])).family
+    'ensemble'
+    """
 
     method: ClassVar[str]
     settings_class: ClassVar[type[Settings]] = Settings
@@ -144,6 +164,16 @@ class Model(ABC):
         self._fitted: tuple[xr.Dataset, Training] | None = None
 
     def __repr__(self) -> str:
+        call = self._call()
+        return call if self._fitted is None else f"<{call} {fitted_on(self.training)}>"
+
+    def _repr_html_(self) -> str:
+        options = self._own_settings.model_dump(mode="json")
+        if self._fitted is None:
+            return as_html(self._call(), "not fitted", options, [])
+        return as_html(self._call(), fitted_on(self.training), options, self.notes())
+
+    def _call(self) -> str:
         given = self._own_settings.model_dump(mode="json", exclude_defaults=True)
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in given.items())})"
 
@@ -225,6 +255,13 @@ class Model(ABC):
     def coefficient_table(self) -> pd.DataFrame | None:
         """The coefficients of a linear model, with a row for each fit."""
         return None
+
+    @property
+    def coefficients(self) -> xr.Dataset:
+        """The coefficients of a linear model, each on lead and site."""
+        if (table := self.coefficient_table()) is None:
+            raise AttributeError(f"{self.method} has no coefficients; see its `parameters`")
+        return labelled_coefficients(table, self.training.sites)
 
     def portable(self) -> Portable | None:
         return None

@@ -7,7 +7,7 @@ signature and the docstring of the model are made from those fields, so they can
 import inspect
 import textwrap
 from collections.abc import Callable
-from typing import Any, Concatenate, NamedTuple, ParamSpec, cast
+from typing import Any, Concatenate, Literal, NamedTuple, ParamSpec, cast, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
@@ -20,15 +20,22 @@ class Option(NamedTuple):
     name: str
     default: Any  #: as a config file writes it
     description: str
+    choices: tuple[str, ...]  #: where it is one of a few words
 
 
 def options_of(settings: type[Options]) -> list[Option]:
     """The options of a settings class: its own first, those that every model has last."""
     defaults = settings.model_construct().model_dump(mode="json", warnings=False)
     return [
-        Option(name, defaults.get(name), " ".join((field.description or "").split()))
+        Option(
+            name, defaults.get(name), " ".join((field.description or "").split()), _choices(field)
+        )
         for name, field in _fields(settings).items()
     ]
+
+
+def _choices(field: FieldInfo) -> tuple[str, ...]:
+    return get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
 
 
 def takes(
@@ -84,7 +91,7 @@ def with_options(docstring: str, settings: type[Options]) -> str:
             initial_indent=" " * 4,
             subsequent_indent=" " * 8,
         )
-        for name, default, description in options_of(settings)
+        for name, default, description, _ in options_of(settings)
     ]
     return "\n".join([text.rstrip(), "", "Args:", *lines, "", prompt + example]).rstrip()
 

@@ -15,9 +15,10 @@ from postcast.datasets.cases.layout import CASE, case_array, moments, on_cases, 
 from postcast.distributions.forecast import Forecast, Status
 from postcast.errors import PostcastError
 from postcast.models import regressors
-from postcast.models.base import Model, Settings
-from postcast.models.pooled_fallback import fallback_notes, in_force
+from postcast.models.base import Settings
+from postcast.models.pooled_fallback import fallback_notes, in_force, with_coefficients
 from postcast.models.site_table import site_table
+from postcast.models.trainable import Trainable
 from postcast.training.member_crps import departures, fit_members
 
 _SITE = ("lead", "station")
@@ -54,7 +55,7 @@ class MemberByMember(nn.Module):
         return centre[..., None] + (stretch + nudge * inverse)[..., None] * apart
 
 
-class MBM(Model):
+class MBM(Trainable[MemberByMember]):
     """Shifts and stretches the ensemble, so members keep their order across sites and leads."""
 
     method = "mbm"
@@ -143,10 +144,12 @@ class MBM(Model):
     def _trained(self) -> tuple[np.ndarray, np.ndarray]:
         return self._in_force(*(self.parameters[dim].values for dim in _SITE))
 
-    @property
-    def module(self) -> MemberByMember:
-        """A trainable copy of the fitted equation, with coefficients on (lead, station)."""
+    def _new_module(self) -> MemberByMember:
         return MemberByMember(torch.tensor(self._trained()[0], device=self.settings.device))
+
+    def _with_weights(self, module: MemberByMember) -> xr.Dataset:
+        trained = module.coefficients.double().numpy(force=True)
+        return with_coefficients(self.parameters, trained, self.settings.pooled)
 
     @torch.no_grad()
     def _predict(self, data: xr.Dataset, past: xr.Dataset | None) -> Forecast:

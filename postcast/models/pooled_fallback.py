@@ -29,6 +29,36 @@ def in_force(
     return state.assign(status=(_FIT, status.astype(np.int8)))
 
 
+def with_coefficients(stored: xr.Dataset, trained: np.ndarray, pooled: bool) -> xr.Dataset:
+    """`stored` with coefficients that were trained elsewhere, which broadcast to (lead, station).
+
+    Where all sites share them, they also replace the fit over all sites.
+    """
+    state = in_force(stored, stored["lead"].values, stored["station"].values, pooled)
+    before = state["coefficients"].values
+    try:
+        values = np.broadcast_to(trained, before.shape)
+    except ValueError:
+        raise PostcastError(
+            f"coefficients of shape {trained.shape} do not fit this model's {before.shape}, which "
+            "is (lead, station, coefficient)"
+        ) from None
+    if (~np.isfinite(values) & np.isfinite(before)).any():
+        raise PostcastError(
+            "training left a coefficient of `module` without a finite value; lower the learning "
+            "rate and start again from a new fit"
+        )
+    changed = xr.Variable(_FIT, (values != before).any(-1) & np.isfinite(values).all(-1))
+    new = xr.Variable((*_FIT, "coefficient"), values)
+    updates = {
+        "coefficients": stored["coefficients"].where(~changed, new),
+        "converged": stored["converged"] | changed,
+    }
+    if trained.shape[-2:-1] in ((), (1,)):
+        updates["network_coefficients"] = stored["network_coefficients"].copy(data=values[:, 0])
+    return stored.assign(updates)
+
+
 def fallback_notes(status: np.ndarray, least: int, iterations: int | None = None) -> list[str]:
     limit = f" in {iterations} iterations" if iterations else ""
     reasons = {

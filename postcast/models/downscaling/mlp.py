@@ -1,7 +1,7 @@
 """The multilayer perceptron, with all stations in one network (Gutiérrez et al. 2004, §5.4–5.5)."""
 
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import torch
@@ -42,7 +42,21 @@ class MLPSettings(DownscalingSettings):
 
 
 class Perceptrons(nn.Module):
-    """Networks of one shape, computed as a batch. The head gets the mean of their outputs."""
+    """Networks of one shape, computed as a batch. The head gets the mean of their outputs.
+
+    It maps (case, component) to the distribution's parameters, each on (case, station). A fitted
+    `MLP` has one as its `module`; `untrained` makes one for tensors of your own.
+
+    Args:
+        spread: What each input is divided by.
+        head: The output layer, which holds the stations' climate.
+        settings: The options of `MLP`, of which it reads those that shape the networks.
+
+    >>> import postcast as pc, torch
+    >>> x, y = torch.randn(50, 3), torch.randn(50, 2)
+    >>> loc, scale = pc.nn.MLP.untrained(x, y, hidden=[8])(x)
+    >>> pc.nn.crps_loss(pc.nn.Normal(loc, scale), y).backward()
+    """
 
     spread: Tensor
 
@@ -55,6 +69,20 @@ class Perceptrons(nn.Module):
         shapes = [(settings.networks, *pair) for pair in pairwise(sizes)]
         self.weights = nn.ParameterList(torch.zeros(shape) for shape in shapes)
         self.biases = nn.ParameterList(torch.zeros(count, 1, size) for count, _, size in shapes)
+
+    @classmethod
+    def untrained(cls, x: Tensor, y: Tensor, **options: Any) -> Self:
+        """For inputs like `x` (case, component) and observations like `y` (case, station).
+
+        It starts from the climate of `y`. `options` are those of `MLP`; `auto` is normal here.
+        """
+        settings = MLPSettings.parse(options, "mlp")
+        kind = HEADS["normal" if settings.family == "auto" else settings.family]
+        events = y.new_tensor(sorted(settings.thresholds or ()))
+        head = kind(kind.climate_of(y, events), events, False)
+        network = cls(x.std(0).clamp(min=1e-9), head, settings)
+        network.initialise()
+        return network.to(x)
 
     def initialise(self) -> None:
         """Random hidden layers. The last stays zero, so training starts from the climate."""
@@ -140,6 +168,9 @@ class MLP(NetworkModel):
         network = Perceptrons(spread, head, self.settings).double()
         load_weights(network, fitted)
         return network
+
+    def _weights(self, module: nn.Module) -> dict[str, Tensor]:
+        return {f"network.{name}": values for name, values in module.named_parameters()}
 
     def notes(self) -> list[str]:
         unfinished = (

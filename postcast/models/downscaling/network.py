@@ -11,9 +11,10 @@ from postcast.distributions.families import parameter_dims
 from postcast.models.base import Portable
 from postcast.models.downscaling.base import PatternModel
 from postcast.models.downscaling.mixing import Local
+from postcast.models.trainable import Trainable
 
 
-class NetworkModel(PatternModel):
+class NetworkModel(PatternModel, Trainable[nn.Module]):
     """`_learn` names the family in the attribute `family`, and `_network` rebuilds the module."""
 
     @abstractmethod
@@ -25,10 +26,20 @@ class NetworkModel(PatternModel):
         names = parameter_dims(self.parameters.attrs["family"])
         return tuple(name for name in names if name not in ("lower", "upper"))
 
-    @property
-    def module(self) -> nn.Module:
+    def _new_module(self) -> nn.Module:
         """The first lead's network, from principal components to the distribution's parameters."""
         return self._network(self.fitted_at()).eval()
+
+    def _weights(self, module: nn.Module) -> dict[str, Tensor]:
+        """What `module` has learned, under the names from which `_network` reads it."""
+        return {name.rpartition(".")[2]: values for name, values in module.named_parameters()}
+
+    def _with_weights(self, module: nn.Module) -> xr.Dataset:
+        fitted = self.parameters.copy()
+        for name, values in self._weights(module).items():
+            fitted[name] = fitted[name].copy()
+            fitted[name][{"lead": 0}] = values.numpy(force=True)
+        return fitted
 
     def _tensor(self, values: np.ndarray) -> Tensor:
         return torch.tensor(np.ascontiguousarray(values), device=self.settings.device)

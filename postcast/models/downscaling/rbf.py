@@ -1,6 +1,6 @@
 """The radial basis function network (Gutiérrez et al. 2004, §5.6)."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
 import torch
@@ -9,6 +9,7 @@ from pydantic import Field
 from torch import Tensor, nn
 
 from postcast.models.downscaling.base import TrainingDays
+from postcast.models.downscaling.heads import Head
 from postcast.models.downscaling.linear import LinearModel, LinearOutput, LinearSettings, Ridge
 from postcast.training.least_squares import least_squares
 from postcast.training.minibatch import seeded, train
@@ -45,6 +46,35 @@ class RadialBasis(nn.Module):
         return torch.exp(-ratio / 2) if self.kernel == "gaussian" else 1 / (1 + ratio)
 
 
+class RadialBasisNetwork(nn.Sequential):
+    """Kernels around centres, then a linear layer: (case, component) to `loc` and `scale`.
+
+    A fitted `RBF` has one as its `module`; `untrained` makes one for tensors of your own.
+
+    Args:
+        *args: The layer of kernels and the linear layer.
+
+    >>> import postcast as pc, torch
+    >>> x, y = torch.randn(50, 3), torch.randn(50, 2)
+    >>> loc, scale = pc.nn.RBF.untrained(x, y, centres=5)(x)
+    >>> pc.nn.crps_loss(pc.nn.Normal(loc, scale), y).backward()
+    """
+
+    @classmethod
+    def untrained(cls, x: Tensor, y: Tensor, centres: int = 20, kernel: str = "gaussian") -> Self:
+        """For inputs like `x` (case, component) and observations like `y` (case, station).
+
+        The `centres` are those of k-means, and the forecast starts as the climate of `y`.
+        """
+        RBFSettings.parse({"centres": centres, "kernel": kernel}, "rbf")
+        points = x.new_tensor(k_means(x.numpy(force=True), centres, 0, starts=1))
+        mean, sd = Head.climate_of(y, y[:0]).numpy(force=True)
+        climate = {"intercept": ("station", mean), "scale": ("station", sd)}
+        slopes = (("station", "centre"), np.zeros((len(mean), len(points))))
+        basis = RadialBasis(points, torch.pdist(points).mean().expand(len(points)), kernel)
+        return cls(basis, LinearOutput(xr.Dataset({**climate, "slopes": slopes}))).to(x)
+
+
 class RBF(LinearModel):
     """Ridge regression on kernels around the k-means centres of the patterns."""
 
@@ -60,7 +90,12 @@ class RBF(LinearModel):
     def _network(self, fitted: xr.Dataset) -> nn.Module:
         centres, widths = (torch.tensor(fitted[name].values) for name in ("centres", "widths"))
         basis = RadialBasis(centres, widths, self.settings.kernel)
-        return nn.Sequential(basis, LinearOutput(fitted))
+        return RadialBasisNetwork(basis, LinearOutput(fitted))
+
+    def _weights(self, module: nn.Module) -> dict[str, Tensor]:
+        weights = super()._weights(module)
+        weights["widths"] = weights.pop("log_widths").exp()
+        return weights
 
     @torch.no_grad()
     def _learn(self, cases: TrainingDays, shared: xr.Dataset) -> xr.Dataset:

@@ -1,7 +1,7 @@
 """The `drn` method."""
 
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import torch
@@ -15,10 +15,11 @@ from postcast.distributions.families import build
 from postcast.distributions.forecast import Forecast, Status
 from postcast.errors import PostcastError
 from postcast.models import regressors
-from postcast.models.base import Model, Portable
+from postcast.models.base import Portable
 from postcast.models.drn.network import DistributionNetwork
 from postcast.models.emos.family import parameters
 from postcast.models.family_settings import FamilySettings
+from postcast.models.trainable import Trainable
 from postcast.training import annual_cycle
 from postcast.training.annual_cycle import YEAR, days_since_2000
 from postcast.training.as_of import last_part
@@ -46,7 +47,22 @@ class DRNSettings(FamilySettings):
 
 
 class Calibration(nn.Module):
-    """From unscaled inputs to the family's parameters, averaged over the networks."""
+    """From unscaled inputs to the family's parameters, averaged over the networks.
+
+    A fitted `DRN` has one as its `module`; `untrained` makes one for tensors of your own.
+
+    Args:
+        network: The networks, which see standardised features.
+        stored: The `centre` and `scale` of each feature on (regressor, lead), and the attributes
+            `unit` (the size of the raw errors) and `harmonics`.
+        family: The predictive family.
+
+    >>> import postcast as pc, torch
+    >>> features, y = torch.randn(50, 2), torch.randn(50)
+    >>> module = pc.nn.DRN.untrained(features, y, stations=1, leads=1)
+    >>> loc, scale = module(features, torch.ones(50).long(), torch.zeros(50).long())
+    >>> pc.nn.crps_loss(pc.nn.Normal(loc, scale), y).backward()
+    """
 
     centre: Tensor
     scale: Tensor
@@ -61,15 +77,35 @@ class Calibration(nn.Module):
             self.register_buffer(name, torch.tensor(values))
         self.register_buffer("unit", torch.tensor(stored.attrs["unit"], dtype=torch.float64))
 
+    @classmethod
+    def untrained(
+        cls, features: Tensor, observed: Tensor, stations: int, leads: int, **options: Any
+    ) -> Self:
+        """For cases like these, which set the scaling. `options` are those of `DRN`."""
+        given = DRNSettings.parse(options, "drn")
+        family = "normal" if given.family == "auto" else given.family
+        sizes = (features.shape[1], stations, leads, given.hidden, given.embedding, given.networks)
+        x, y = features.numpy(force=True), observed.numpy(force=True)
+        spread = np.nanstd(x, axis=0)
+        scaling = {"centre": np.nanmean(x, axis=0), "scale": np.where(spread > 0, spread, 1)}
+        stored = xr.Dataset(
+            {n: (("regressor", "lead"), v[:, None].repeat(leads, 1)) for n, v in scaling.items()},
+            attrs={"harmonics": 0, "unit": float(np.nanstd(y - x[:, 0])) or 1.0},
+        )
+        return cls(DistributionNetwork(*sizes, family), stored, family).to(features)
+
     def forward(self, features: Tensor, station: Tensor, lead: Tensor) -> tuple[Tensor, ...]:
-        """`features` is (case, feature), and its first column is the ensemble's mean."""
+        """`features` is (case, feature), and its first column is the ensemble's mean.
+
+        `station` counts from 1, with 0 for an unknown one; `lead` counts from 0.
+        """
         scaled = (features - self.centre[lead]) / self.scale[lead]
         shift, sd, shape = (each.mean(0) for each in self.network(scaled, station, lead))
         mean = features[:, 0] + self.unit * shift
         return tuple(parameters(self.family, mean, self.unit * sd, shape).values())
 
 
-class DRN(Model):
+class DRN(Trainable[Calibration]):
     """One small ensemble of networks for all sites and leads, which embeds both."""
 
     method = "drn"
@@ -178,9 +214,10 @@ class DRN(Model):
             )
         return net, max(course.best_epoch, 1)
 
-    @property
-    def module(self) -> Calibration:
-        """A trainable copy of the fitted networks, with the scaling of their inputs."""
+    def _with_weights(self, module: Calibration) -> xr.Dataset:
+        return self.parameters.assign(weights_of(module.network))
+
+    def _new_module(self) -> Calibration:
         with seeded(0):
             net = self._network(self.parameters)
         load_weights(net, self.parameters)
@@ -215,7 +252,7 @@ class DRN(Model):
 
     @torch.no_grad()
     def _predict(self, data: xr.Dataset, past: xr.Dataset | None) -> Forecast:
-        settings, module = self._resolved, self.module
+        settings, module = self._resolved, self._new_module()
         blocks = zip(
             *(each.split(_BLOCK) for each in self._inputs(data, past).values()), strict=True
         )
@@ -241,7 +278,7 @@ class DRN(Model):
         bounds = "".join(f", {n} bound {v:g}" for n, v in self._resolved.bounds().items())
         features, first = [*stored["regressor"].values.tolist(), *seasons], torch.zeros(2).long()
         return Portable(
-            self.module.cpu(),
+            self._new_module().cpu(),
             lambda data: self._inputs(self.safeguards.seen(data)),
             self._outputs(),
             "One row a case. In the features, days run from 2000-01-01 to the valid time. station "

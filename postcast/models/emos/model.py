@@ -1,5 +1,7 @@
 """EMOS: fitted for each site and lead, for clusters or all sites, once or in rolling windows."""
 
+import warnings
+from copy import copy
 from datetime import timedelta
 
 import numpy as np
@@ -10,7 +12,8 @@ import xarray as xr
 from postcast.datasets.cases.layout import CASE, CORE, on_cases, valid_time
 from postcast.datasets.cases.sites import as_sites
 from postcast.distributions.forecast import Forecast, Status
-from postcast.models.base import Model, Portable
+from postcast.errors import PostcastError, PostcastWarning
+from postcast.models.base import Portable
 from postcast.models.emos.fits import CHUNK, Fits, usable_cases
 from postcast.models.emos.grouping import fit_groups, fit_sites, fit_windows, for_each_site
 from postcast.models.emos.inputs import Design
@@ -19,14 +22,15 @@ from postcast.models.emos.portable import portable
 from postcast.models.emos.settings import EMOSSettings
 from postcast.models.emos.site_clusters import cluster_stations
 from postcast.models.history import merge_history
-from postcast.models.pooled_fallback import fallback_notes, in_force
+from postcast.models.pooled_fallback import fallback_notes, in_force, with_coefficients
 from postcast.models.regressors import LATEST, look_back
+from postcast.models.trainable import Trainable
 from postcast.training.windows import still_needed
 
 _FIT = ("lead", "station")
 
 
-class EMOS(Model):
+class EMOS(Trainable[EMOSModule]):
     """Ensemble model output statistics (Gneiting et al. 2005): N(a + b·x̄, c + d·S²) by default.
 
     The coefficients minimise the mean CRPS, with b, c, d ≥ 0. `EMOSSettings` lists the options.
@@ -205,11 +209,46 @@ class EMOS(Model):
             table["station_bias"] = state["bias"]
         return as_sites(table.drop_attrs(deep=False), self.training.sites)
 
-    @property
-    def module(self) -> EMOSModule:
-        """A trainable copy of the fitted equations, with coefficients on (lead, station)."""
+    def _new_module(self) -> EMOSModule:
         values = torch.tensor(self._current()["coefficients"].values, device=self.settings.device)
         return EMOSModule(values, self._design().equations)
+
+    def _module_source(self) -> object:
+        return super()._module_source() if self.settings.window is None else self.history
+
+    def _with_weights(self, module: EMOSModule) -> xr.Dataset:
+        own, given = self._design().equations, module.equations
+        facts = ("names", "forecast_family", "log_link", "bounds")
+        if any(getattr(own, fact) != getattr(given, fact) for fact in facts):
+            raise PostcastError("the module has other equations; build it with `module.equations`")
+        if self.settings.window is not None:
+            warnings.warn(
+                "an EMOS with a `window` is fitted anew for each forecast, so training its module "
+                "changes none; leave `window` out",
+                PostcastWarning,
+                stacklevel=2,
+            )
+            return self.parameters
+        trained = module.bounded().double().numpy(force=True)
+        return with_coefficients(self.parameters, trained, self.settings.pooled)
+
+    def inputs(self, data: xr.Dataset) -> list[np.ndarray]:
+        """The arguments of `module` for the cases of `data`, each on (time, lead, station)."""
+        cases, stored, design = self.prepare(data), self.parameters, self._design()
+        if not all(cases.indexes[dim].equals(stored.indexes[dim]) for dim in _FIT):
+            raise PostcastError(
+                "the module needs the leads and sites of training, in the same order; select them"
+            )
+        waiting = copy(self).wait_for(cases)
+        cases = self.safeguards.seen(cases)
+        if self.settings.feedback:
+            inputs = waiting._known_inputs(cases, merge_history(self.history, cases))
+        else:
+            inputs = design.inputs(cases)
+        if self.settings.station_bias:
+            bias = np.broadcast_to(self._current()["bias"].values, inputs[0].shape)
+            inputs.insert(design.equations.mean_terms - 1, bias)
+        return inputs
 
     def coefficient_table(self) -> pd.DataFrame:
         table = self.coefficients.to_dataframe().reset_index()

@@ -5,34 +5,47 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, ConfigDict, Field
 
 from postcast.errors import PostcastError, suggest
-from postcast.options import Options
+from postcast.options import Options, Parsed
 from postcast.training.graphs import candidates as choosing
 from postcast.training.graphs.counting import Counter
 from postcast.training.graphs.scores import MAX_TABLE, DiscreteScore, GaussianScore, Score
 from postcast.training.graphs.search import algorithm_b, ancestral_order, k2
 
 Name = Annotated[str, BeforeValidator(lambda name: str(name) if np.isscalar(name) else name)]
-Edges = tuple[tuple[Name, Name], ...]
+Edges = Parsed[tuple[tuple[Name, Name], ...]]
 Positions = tuple[np.ndarray, np.ndarray]
 
 
 class GraphOptions(Options):
     """How a graph is found. An edge is a pair: parent, child."""
 
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
     algorithm: Literal["k2", "b", "lk2", "lb"] = "k2"
+    """The search. `lk2` and `lb` try only each node's nearest `candidates`."""
     score: Literal["k2", "bdeu", "bic"] = "k2"
-    sample_size: Annotated[float, Field(gt=0)] = 10.0  #: the equivalent sample size of BDeu
+    """What the search maximises."""
+    sample_size: Annotated[float, Field(gt=0)] = 10.0
+    """The equivalent sample size of BDeu."""
     max_parents: Annotated[int, Field(ge=0)] = 3
-    candidates: Annotated[int, Field(ge=1)] = 10  #: for each node, in LK2 and LB
+    """The most parents that a node may have."""
+    candidates: Annotated[int, Field(ge=1)] = 10
+    """How many possible parents each node has in LK2 and LB."""
     candidates_by: Literal["correlation", "information", "distance"] = "correlation"
-    order: tuple[Name, ...] = ()  #: the nodes that K2 takes first; the rest follow as given
+    """The measure by which those are nearest."""
+    order: Parsed[tuple[Name, ...]] = ()
+    """The nodes that K2 takes first. The rest follow as given."""
     required: Edges = ()
+    """Edges that the graph must have, each as parent and child."""
     forbidden: Edges = ()
-    evidence_only: tuple[Name, ...] = ()  #: nodes that get no parents
-    graph: Edges | None = None  #: all the edges, in place of a search
+    """Edges that it must not have."""
+    evidence_only: Parsed[tuple[Name, ...]] = ()
+    """Nodes that get no parents."""
+    graph: Edges | None = None
+    """All the edges, in place of a search."""
 
     def graph_options(self, **changes: Any) -> "GraphOptions":
         """These options without those of a subclass, and with `changes`."""
