@@ -27,7 +27,7 @@ def overrides(experiment: Experiment, seed: int | None, on_cluster: bool) -> dic
 def show(result: Comparison, out: Path, as_json: bool) -> None:
     board = result.board
     wanted = ["crps", "crpss", "mae", "rmse", "bias", "coverage_90"]
-    wanted += [f"{name}>{event}" for event in board.events[:2] for name in ("brier", "bss")]
+    wanted += [f"{name}{event}" for event in board.events[:2] for name in ("brier", "bss")]
     shown = board.values.loc[board.order, [name for name in wanted if name in board.values]]
     table = columns(["model", *shown], shown.itertuples())
     summary = {

@@ -10,6 +10,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from postcast.datasets.cases.thresholds import Threshold, tie_margin
+
 Number = Tensor | float
 
 # Integrals over the outcome run piece by piece between these quantiles.
@@ -61,6 +63,8 @@ class Distribution(ABC):
     parameter_names: ClassVar[tuple[str, ...]]
     #: For the parameters that have a last axis of their own, that axis' name.
     event_dims: ClassVar[dict[str, str]] = {}
+    #: Whether it is made of stored values, which may equal a threshold but for their rounding.
+    holds_values: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         for name in ("crps", "log_score"):
@@ -91,6 +95,14 @@ class Distribution(ABC):
     def cdf_below(self, x: Tensor) -> Tensor:
         """P(Y < x), which differs from the CDF where a value has mass."""
         return self.cdf(torch.nextafter(x, x.new_tensor(-torch.inf)))
+
+    def chance(self, level: Tensor, event: Threshold) -> Tensor:
+        """The probability of an outcome on the side of `level` that `event` names."""
+        if self.holds_values:
+            level = level - tie_margin(level) if event.ties_are_high else level + tie_margin(level)
+        if event.ties_are_high:
+            return self.cdf_below(level) if event.below else 1 - self.cdf_below(level)
+        return self.cdf(level) if event.below else self.exceedance(level)
 
     def sample(self, count: int, generator: torch.Generator | None = None) -> Tensor:
         """`count` draws on a new first axis, by inversion, so gradients pass through them."""

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from postcast.distributions.base import Distribution
+from postcast.distributions.circular import on_circle
 from postcast.distributions.families import build, parameter_dims
 
 Operation = Callable[..., Tensor]
@@ -15,12 +16,18 @@ _VALUES = 2**17
 
 
 def evaluate(
-    *arrays: np.ndarray, family: str, names: list[str], operation: Operation, levels: bool
+    *arrays: np.ndarray,
+    family: str,
+    names: list[str],
+    operation: Operation,
+    levels: bool,
+    turn: float | None = None,
 ) -> np.ndarray:
     """`operation(distribution, *arguments)` for every case; NaN where a case has no forecast.
 
     `arrays` are the parameters in `names`, their own axes last, and then the arguments. With
     `levels`, the arguments and the result have a last axis of several values for each case.
+    With `turn`, the outcome is an angle, and the distribution lies on a circle of that length.
     """
     dims = parameter_dims(family)
     own = [len(dims[name]) for name in names] + [int(levels)] * (len(arrays) - len(names))
@@ -33,13 +40,14 @@ def evaluate(
     ]
     result = np.empty((math.prod(shape), *(tails[-1] if levels else ())))
     width = max(math.prod(tail) for tail in tails[: len(names)]) * math.prod(result.shape[1:])
-    integrated = 32 if ":" in family or "gev" in family or family == "gumbel" else 1
+    integrated = 32 if ":" in family or "gev" in family or turn or family == "gumbel" else 1
     step = max(16, _VALUES // (max(1, width) * integrated))
     with torch.no_grad():
         for start in range(0, len(result), step):
             block = [torch.from_numpy(np.array(r[start : start + step], float)) for r in rows]
             parameters = dict(zip(names, block, strict=False))
             distribution: Distribution = build(family, parameters)
+            distribution = on_circle(distribution, turn) if turn else distribution
             arguments = [a.T if levels else a for a in block[len(names) :]]
             values = operation(distribution, *arguments)
             missing = _missing(parameters)

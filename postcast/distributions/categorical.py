@@ -5,6 +5,7 @@ from typing import ClassVar
 import torch
 from torch import Tensor
 
+from postcast.datasets.cases.thresholds import tie_margin
 from postcast.distributions.base import Distribution
 
 
@@ -26,12 +27,16 @@ class Categorical(Distribution):
         return self.probabilities[..., 0]
 
     def category(self, y: Tensor) -> Tensor:
-        return (y[..., None] > self.edges).sum(-1)
+        return (y[..., None] > self.edges + tie_margin(self.edges)).sum(-1)
 
     def cdf(self, x: Tensor) -> Tensor:
-        on_edge = torch.isclose(x[..., None], self.edges, rtol=1e-9, atol=1e-12)
+        on_edge = torch.isclose(x[..., None], self.edges, rtol=1e-9, atol=1e-13)
         below = (self.probabilities.cumsum(-1)[..., :-1] * on_edge).amax(-1).clamp(0, 1)
         return torch.where(on_edge.any(-1), below, torch.nan)
+
+    def cdf_below(self, x: Tensor) -> Tensor:
+        """Known where an edge lies just below `x`, as `thresholds.category_edges` puts one."""
+        return self.cdf(x - 2 * tie_margin(x))
 
     def log_score(self, y: Tensor) -> Tensor:
         """Minus the log of the observed category's probability; no density's score compares."""

@@ -67,6 +67,7 @@ class Ensemble(Distribution):
 
     parameter_names: ClassVar[tuple[str, ...]] = ("members", "weights")
     event_dims: ClassVar[dict[str, str]] = {"members": "member", "weights": "member"}
+    holds_values = True
 
     def __init__(self, members: Tensor, weights: Tensor | None = None) -> None:
         if weights is not None:

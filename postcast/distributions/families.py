@@ -26,6 +26,7 @@ FAMILIES = {
     "gev": ("gev", "GEV"),
     "censored-gev": ("gev", "CensoredGEV"),
     "bernoulli-gamma": ("gamma", "BernoulliGamma"),
+    "wrapped-normal": ("circular", "WrappedNormal"),
     "quantiles": ("quantiles", "Quantiles"),
     "ensemble": ("ensemble", "Ensemble"),
     "point": ("ensemble", "Point"),

@@ -6,19 +6,16 @@ from collections.abc import Hashable, Sequence
 from copy import copy
 from dataclasses import replace
 from enum import IntEnum
-from functools import partial
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
-import torch
 import xarray as xr
 
 from postcast.datasets.cases import alignment
 from postcast.datasets.cases.layout import quantile_levels, valid_time
 from postcast.datasets.cases.quantity import Quantity, target
-from postcast.datasets.cases.thresholds import Threshold, parse_thresholds, tie_margin
-from postcast.distributions.base import Distribution
+from postcast.datasets.cases.thresholds import Threshold, parse_thresholds
 from postcast.distributions.blocks import Operation, evaluate
 from postcast.distributions.ensemble import crps_ensemble
 from postcast.distributions.families import parameter_dims
@@ -70,6 +67,8 @@ class Forecast:
         check_parameters(family, parameters, self._own)
         self.family = family
         self.quantity = units if isinstance(units, Quantity) else Quantity(units=units)
+        if family == "wrapped-normal":
+            self.quantity = replace(self.quantity, kind="direction")
         self.parameters = parameters.transpose(*_ORDER, ..., missing_dims="ignore")
 
     @classmethod
@@ -285,9 +284,7 @@ class Forecast:
         """
         event = Threshold.parse(event)
         level = event.level() if level is None else level.astype(float)
-        has_ties = self.family in ("ensemble", "point", "quantiles")
-        operation = partial(_probability, event=event, has_ties=has_ties)
-        return self.apply(operation, level).rename("probability")
+        return self.apply(lambda d, x: d.chance(x, event), level).rename("probability")
 
     def sample(self, count: int = 1, seed: int | None = 0) -> xr.DataArray:
         """Independent draws along `member`. `postcast.ecc` gives coherent ones.
@@ -303,7 +300,10 @@ class Forecast:
     def crps(self, observation: Values, fair: bool = False) -> xr.DataArray:
         """The continuous ranked probability score. `fair` corrects for an ensemble's size."""
         observed = self.paired(observation)
-        if self.family == "ensemble" and "weights" not in self._own:
+        equal_members = self.family == "ensemble" and "weights" not in self._own
+        if equal_members and self.quantity.is_angle:
+            score = self.apply(lambda d, y: d.fair_crps(y) if fair else d.crps(y), observed)
+        elif equal_members:
             score = xr.apply_ufunc(
                 crps_ensemble,
                 self.parameters["members"],
@@ -326,7 +326,10 @@ class Forecast:
     def pit(self, observation: Values, seed: int | None = 0) -> xr.DataArray:
         """F(y), drawn at random within the jump where the observed value has mass."""
         observed = self.paired(observation)
-        below, above = self.probability("<0", observed), self.cdf(observed)
+        if self.quantity.is_angle and self.kind != "categorical":
+            below, above = (self.apply(lambda d, y, i=i: d.ranks(y)[i], observed) for i in (0, 1))
+        else:
+            below, above = self.probability("<0", observed), self.cdf(observed)
         return (below + self._uniform({}, seed) * (above - below)).rename("pit")
 
     def apply(self, operation: Operation, argument: xr.DataArray | None = None) -> xr.DataArray:
@@ -349,6 +352,7 @@ class Forecast:
                 "names": list(self._own),
                 "operation": operation,
                 "levels": bool(levels),
+                "turn": self.quantity.turn,
             },
             **_LAZY,
         )
@@ -398,7 +402,10 @@ class Forecast:
         return xr.DataArray(np.maximum(draws, 1e-16), dims=list(sizes))
 
     def _in_units(self, values: xr.DataArray, name: str) -> xr.DataArray:
-        return values.rename(name).assign_attrs({"units": self.units} if self.units else {})
+        said = Quantity(units=self.units) if name in ("std", "crps") else self.quantity
+        if name in ("std", "crps") and self.quantity.is_angle:
+            said = replace(said, kind="other")  # a distance in degrees is no direction
+        return values.rename(name).assign_attrs(said.to_attrs())
 
     def to_dataframe(
         self,
@@ -461,18 +468,6 @@ _LAZY: dict[str, Any] = {
     "dask_gufunc_kwargs": {"allow_rechunk": True},
     "keep_attrs": False,
 }
-
-
-def _probability(
-    distribution: Distribution, level: torch.Tensor, event: Threshold, has_ties: bool
-) -> torch.Tensor:
-    """`has_ties` says that the distribution holds stored values, which may equal `level`."""
-    if has_ties:
-        level = level - tie_margin(level) if event.ties_are_high else level + tie_margin(level)
-    if event.ties_are_high:
-        low = distribution.cdf_below(level)
-        return low if event.below else 1 - low
-    return distribution.cdf(level) if event.below else distribution.exceedance(level)
 
 
 def _labelled(values: Values, dim: str) -> xr.DataArray:

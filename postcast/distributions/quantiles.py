@@ -20,6 +20,7 @@ class Quantiles(Distribution):
 
     parameter_names: ClassVar[tuple[str, ...]] = ("values", "levels", "lower", "upper")
     event_dims: ClassVar[dict[str, str]] = {"values": "quantile", "levels": "quantile"}
+    holds_values = True
 
     def __init__(
         self, values: Tensor, levels: Tensor, lower: Number = -math.inf, upper: Number = math.inf

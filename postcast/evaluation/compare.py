@@ -5,11 +5,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from postcast.datasets.cases.layout import conform, has_forecast
+from postcast.datasets.cases.roots import thresholds_of
 from postcast.datasets.config.experiment import SECTIONS, Experiment, load_experiment
+from postcast.datasets.notes import collecting
+from postcast.datasets.pairing.describing import described, on_asked_scale
 from postcast.datasets.pairing.rescaling import in_one_unit
 from postcast.distributions.forecast import Forecast
 from postcast.errors import PostcastError, blaming, suggest
@@ -22,7 +24,6 @@ from postcast.evaluation.comparing.harness import (
 )
 from postcast.evaluation.comparing.outcome import score_trials
 from postcast.evaluation.comparing.references import climate_too_large
-from postcast.evaluation.comparing.trial import label_thresholds
 from postcast.evaluation.comparison import Comparison, check_folder
 from postcast.files import PathLike
 from postcast.models.base import Model
@@ -62,7 +63,7 @@ def compare(
         check_folder(out, ["raw", *recipes], [each.path for each in sources])
     data = _data(source if isinstance(source, xr.Dataset) else data, experiment)
     with blaming(where):
-        thresholds = label_thresholds(_thresholds(data), experiment.thresholds)
+        thresholds = thresholds_of(data)
         splits = runner.splits(data)
         by_default = "climatology" in recipes and "climatology" not in contenders
         if left_out := climate_too_large(data) if by_default else []:
@@ -129,6 +130,7 @@ def _experiment(
 
 _KEYS_FOR_A_DATASET = {"title", "models", "thresholds", "seed", "device", "delay"}
 _KEYS_FOR_A_DATASET |= {"test_from", "train_until", "folds", "gap"}
+_KEYS_FOR_A_DATASET |= {"quantity", "lower", "upper", "transform"}
 
 
 def _data(data: xr.Dataset | None, experiment: Experiment) -> xr.Dataset:
@@ -136,11 +138,7 @@ def _data(data: xr.Dataset | None, experiment: Experiment) -> xr.Dataset:
         from postcast.datasets.reading import read
 
         return conform(read(experiment))
-    data = in_one_unit(conform(data))
-    if experiment.thresholds and not experiment.transform:
-        data = data.assign_attrs(thresholds=list(experiment.thresholds))
-    return data
-
-
-def _thresholds(data: xr.Dataset) -> list[float]:
-    return np.atleast_1d(data.attrs.get("thresholds", ())).astype(float).tolist()
+    with collecting() as notes:
+        data = on_asked_scale(described(in_one_unit(conform(data)), experiment), experiment)
+    said = dict.fromkeys([*str(data.attrs.get("notes", "")).splitlines(), *notes])
+    return data.assign_attrs(notes="\n".join(said)) if notes else data

@@ -10,17 +10,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from postcast.datasets.cases.layout import conform, site_dims, units_of, valid_time
-from postcast.datasets.cases.units import convert
+from postcast.datasets.cases.layout import conform, site_dims, valid_time
+from postcast.datasets.cases.quantity import Quantity, target
+from postcast.datasets.cases.roots import thresholds_of
 from postcast.datasets.config.sources import ONLY_SITE
 from postcast.datasets.config.yaml_files import load_keys
 from postcast.distributions.forecast import Forecast
+from postcast.distributions.scales import in_own_units, in_units
 from postcast.errors import LeakWarning, PostcastError, blaming
 from postcast.evaluation.comparing.external_forecasts import Verification, is_saved, read_outside
 from postcast.evaluation.comparing.formulas import RAW
 from postcast.evaluation.comparing.outcome import score_trials
 from postcast.evaluation.comparing.references import predict_climate
-from postcast.evaluation.comparing.trial import Trial, find_events, label_thresholds, observations
+from postcast.evaluation.comparing.trial import Trial, find_events, observations
 from postcast.evaluation.comparison import Comparison, check_folder
 from postcast.files import PathLike
 from postcast.models.climatology import Climatology
@@ -79,17 +81,17 @@ def _score(
     given = {}
     for name, forecast in forecasts.items():
         with blaming(name):
-            given[name] = _on_cases(forecast, observed, units_of(data))
+            given[name] = _on_cases(forecast, observed, target(data))
     placed = dict(given)
     if has_past:
         placed.setdefault("climatology", climate.forecast)
-    thresholds = np.atleast_1d(data.attrs.get("thresholds", ())).tolist()
-    events = find_events(
-        label_thresholds(thresholds, config.thresholds), placed, observations(past)
-    )
+    events = find_events(thresholds_of(data), placed, past)
     contenders = [name for name in forecasts if name != RAW] or [RAW]
     board, notices = score_trials(
-        [Trial(observed, placed, events, climate)], contenders, config.seed, as_given=True
+        [Trial(observed, placed, events, climate, target(data))],
+        contenders,
+        config.seed,
+        as_given=True,
     )
     first, last = (pd.Timestamp(day) for day in board.tally.days[[0, -1]])
     design = f"Forecasts valid from {first:%Y-%m-%d} to {last:%Y-%m-%d}, as they were given. "
@@ -105,7 +107,7 @@ def _score(
     return Comparison(title or "Verification", board, data, given, design=design, notices=notices)
 
 
-def _on_cases(forecast: Forecast, observed: xr.DataArray, units: str | None) -> Forecast:
+def _on_cases(forecast: Forecast, observed: xr.DataArray, quantity: Quantity) -> Forecast:
     """`forecast` in the units and on the labels of `observed`, missing where it has none."""
     parameters = forecast.parameters
     if site_dims(parameters) != site_dims(observed):
@@ -116,17 +118,8 @@ def _on_cases(forecast: Forecast, observed: xr.DataArray, units: str | None) -> 
     for dim in observed.dims:
         if dim not in parameters.indexes or not observed[dim].isin(parameters[dim].values).any():
             raise PostcastError(f"it shares no {dim} with the cases to verify; check its keys")
-    if units and forecast.units and units != forecast.units:
-        values = {"members", "value", "loc", "scale"} & set(parameters)
-        if forecast.family not in ("ensemble", "point", "normal"):
-            raise PostcastError(
-                f"it is in {forecast.units}, the observations in {units}; state `units`"
-            )
-        parameters = parameters.assign(
-            {
-                n: convert(parameters[n].assign_attrs(units=forecast.units), units, n == "scale")
-                for n in values
-            }
-        )
     labels = {dim: observed[dim].values for dim in observed.dims}
-    return Forecast(forecast.family, parameters.reindex(labels, copy=False), units)
+    forecast = Forecast(forecast.family, parameters.reindex(labels, copy=False), forecast.quantity)
+    forecast = in_units(forecast if quantity.transform else in_own_units(forecast), quantity.units)
+    forecast.quantity = quantity
+    return forecast

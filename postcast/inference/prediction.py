@@ -9,12 +9,13 @@ import numpy as np
 import xarray as xr
 from pydantic import BeforeValidator, Field, model_validator
 
+from postcast.datasets.cases.thresholds import Thresholds, parse_thresholds
 from postcast.datasets.reading import read, read_like
 from postcast.datasets.tables.times import parse_time
 from postcast.distributions.forecast import Forecast
+from postcast.distributions.scales import in_own_units
 from postcast.errors import PostcastError, PostcastWarning, blaming
 from postcast.files import PathLike
-from postcast.inference.own_units import Scale
 from postcast.inference.products import QUANTILES, products
 from postcast.inference.recent import with_recent
 from postcast.inference.scenarios import ecc, independent, members_dataset, schaake_shuffle
@@ -26,7 +27,7 @@ _NEED_HISTORY = ("average", "schaake")
 
 
 def _split(value: Any) -> Any:
-    return re.findall(r"[^,\s]+", value) if isinstance(value, str) else value
+    return re.findall(r"(?:[<>]=?\s*)?[^,\s]+", value) if isinstance(value, str) else value
 
 
 Numbers = Annotated[tuple[float, ...], BeforeValidator(_split)]
@@ -36,7 +37,9 @@ class Request(Options):
     """What to make, and from which further files. The keys are the command's options."""
 
     quantiles: Numbers = QUANTILES
-    thresholds: Numbers | None = None  #: the model's own by default
+    thresholds: Annotated[Thresholds, BeforeValidator(_split)] | None = (
+        None  #: the model's own by default
+    )
     members: bool = False
     order: Literal["raw", "average", "schaake", "independent"] | None = None
     sampling: Literal["quantile", "random", "transformation"] = "quantile"
@@ -81,14 +84,13 @@ def predict_file(model: Model, path: PathLike, request: Request, lazy: bool = Fa
         cases = with_recent(model, data, request.observations)
     with blaming(str(path)):
         forecast = model.predict(cases, times=times)
-    scale = Scale(model)
-    forecast = scale.forecast(forecast)
+    forecast = in_own_units(forecast)
     if request.members:
         result = members_dataset(_members(model, forecast, data, request, lazy), forecast.status)
-    elif request.thresholds is not None:
-        result = products(forecast, request.quantiles, request.thresholds)
     else:
-        result = products(forecast, request.quantiles, scale.thresholds)
+        asked = model.training.events if request.thresholds is None else request.thresholds
+        levels = {t: model.training.level(t, data) for t in parse_thresholds(asked) if t.percentile}
+        result = products(forecast, request.quantiles, asked, levels)
     return result.assign_attrs(method=model.method)
 
 

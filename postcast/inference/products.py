@@ -1,13 +1,19 @@
 """What users take from a forecast: mean, spread, quantiles and event probabilities."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from postcast.datasets.cases.thresholds import (
+    Threshold,
+    as_attribute,
+    category_edges,
+    parse_thresholds,
+)
 from postcast.distributions.forecast import Forecast, Status
 from postcast.errors import PostcastError, PostcastWarning
 from postcast.files import PathLike, write_csv, write_netcdf
@@ -27,43 +33,63 @@ _COLUMNS = {"quantile": "q", "threshold": "p>", "category": "category_", "member
 
 
 def products(
-    forecast: Forecast, quantiles: Sequence[float] = QUANTILES, thresholds: Sequence[float] = ()
+    forecast: Forecast,
+    quantiles: Sequence[float] = QUANTILES,
+    thresholds: Sequence[float | str | Threshold] = (),
+    percentiles: Mapping[Threshold, xr.DataArray] | None = None,
 ) -> xr.Dataset:
-    """`mean`, `sd`, `quantiles`, the `probability` above each threshold, and `status`.
+    """`mean`, `sd`, `quantiles`, the `probability` of each event, and `status`.
 
-    A categorical forecast has NaN for the first three, and also `category_probability` and
-    `edges`. The result has CF attributes, and is lazy over Dask arrays.
+    `threshold` holds numbers if all events are "above a value", and otherwise labels such as `<0`.
+    `percentiles` gives the sites' values for an event such as `>p95`; they are kept as
+    `threshold_value`. A categorical forecast has NaN for the first three, and also
+    `category_probability` and `edges`. The result has CF attributes, and is lazy over Dask arrays.
     """
-    levels, events = (np.unique(np.asarray(given, float)) for given in (quantiles, thresholds))
+    levels = np.unique(np.asarray(quantiles, float))
+    events = sorted(parse_thresholds(thresholds), key=lambda t: (t.percentile, t.value))
     if not ((levels > 0) & (levels < 1)).all():
         raise PostcastError("quantile levels must lie between 0 and 1, such as 0.1,0.5,0.9")
-    if not np.isfinite(events).all():
-        raise PostcastError("thresholds must be finite numbers")
     made = {
         "mean": forecast.mean().assign_attrs(long_name="predictive mean"),
         "sd": forecast.std().assign_attrs(long_name="predictive standard deviation"),
     }
     if len(levels):
         made["quantiles"] = forecast.quantile(levels).assign_attrs(long_name="predictive quantile")
-    if len(events):
-        made["probability"] = forecast.exceedance(events).assign_attrs(
-            long_name="probability of a value above the threshold", units="1"
-        )
+    if events:
+        made |= _probabilities(forecast, events, percentiles or {})
     if forecast.kind == "categorical":
         made |= _categories(forecast, events)
     data = xr.Dataset({**made, "status": forecast.status}, attrs={"family": forecast.family})
-    if forecast.units and len(events):
+    if forecast.units and events and data["threshold"].dtype.kind == "f":
         data["threshold"].attrs["units"] = forecast.units
     return with_cf_attributes(data)
 
 
-def _categories(forecast: Forecast, events: np.ndarray) -> dict[str, xr.DataArray]:
+def _probabilities(
+    forecast: Forecast, events: Sequence[Threshold], percentiles: Mapping[Threshold, xr.DataArray]
+) -> dict[str, xr.DataArray]:
+    axis = xr.Variable("threshold", np.array(as_attribute(events)))
+    levels = [percentiles[t] if t in percentiles else t.level() for t in events]
+    each = [forecast.probability(t, level) for t, level in zip(events, levels, strict=True)]
+    what = "a value above the threshold" if axis.dtype.kind == "f" else "the event"
+    probability = xr.concat(each, axis, coords="minimal", compat="override")
+    probability = probability.transpose(..., "threshold")
+    made = {"probability": probability.assign_attrs(long_name=f"probability of {what}", units="1")}
+    if percentiles:
+        values = xr.concat(xr.broadcast(*levels), axis, coords="minimal", compat="override")
+        units = {"units": forecast.units} if forecast.units else {}
+        made["threshold_value"] = values.assign_attrs(long_name="value of the threshold", **units)
+    return made
+
+
+def _categories(forecast: Forecast, events: Sequence[Threshold]) -> dict[str, xr.DataArray]:
     shares, edges = forecast.parameters["probabilities"], forecast.parameters["edges"]
     for event in events:
-        if not np.isclose(edges.values, event, rtol=1e-9, atol=1e-12).any():
+        name = event.label[1:] if event.relation == ">" else event.label
+        if not np.isclose(edges.values[..., None], category_edges([event]), 1e-9, 1e-13).any():
             warnings.warn(
-                f"{event:g} is no edge of this forecast's categories, so the probability above it "
-                "is missing; choose an edge, or fit the model with this threshold",
+                f"{name} is no edge of this forecast's categories, so its "
+                "probability is missing; choose an edge, or fit the model with this threshold",
                 PostcastWarning,
                 stacklevel=3,
             )
@@ -82,7 +108,7 @@ def as_table(data: xr.Dataset) -> pd.DataFrame:
 
     Columns are named like `q0.9`, `p>5` and `member_3`; `status` is a word.
     """
-    data = data.drop_vars(["edges", "template_time"], errors="ignore").compute()
+    data = data.drop_vars(["edges", "template_time", "threshold_value"], errors="ignore").compute()
     if "category_probability" in data:
         data = data.drop_vars(["mean", "sd", "quantiles"], errors="ignore")
     sizes = data["status"].sizes
@@ -102,7 +128,8 @@ def as_table(data: xr.Dataset) -> pd.DataFrame:
             continue
         block = values.variable.set_dims({across: data.sizes[across], **sizes}).values
         labels = [f"{x:.10g}" if isinstance(x, float) else x for x in data[across].values.tolist()]
-        headers = [f"{_COLUMNS[across]}{label}" for label in labels]
+        is_labelled = across == "threshold" and data[across].dtype.kind != "f"
+        headers = [f"{'p' if is_labelled else _COLUMNS[across]}{label}" for label in labels]
         table.update(zip(headers, block.reshape(len(headers), -1), strict=True))
     words = np.array([flag.name.lower() for flag in Status], object)
     return pd.DataFrame({**table, "status": words[flat(data["status"].variable)]})

@@ -10,13 +10,13 @@ import numpy as np
 import xarray as xr
 
 from postcast.datasets.cases.layout import has_forecast
+from postcast.datasets.cases.roots import square_roots
 from postcast.datasets.cases.series import Aggregation, aggregate
 from postcast.datasets.cases.units import convert
 from postcast.datasets.config.sources import ForecastSource, ObservationSource, find_files
 from postcast.datasets.gridded.files import gridded_format
 from postcast.datasets.pairing.matching import with_observations
 from postcast.datasets.pairing.observations import read_observations
-from postcast.datasets.pairing.rescaling import square_roots
 from postcast.datasets.tables import TableFormat, read_table
 from postcast.errors import PostcastError, PostcastWarning, blaming
 from postcast.files import PathLike
@@ -53,14 +53,14 @@ def read_recent(model: Model, files: Sequence[Path]) -> xr.DataArray:
     """Observations by valid time, in the units and on the scale of the model."""
     keys, name = source_keys(model), str(files[0])
     series = _series(keys, files)
-    if units := keys.get("units") or model.training.units:
+    if units := model.training.quantity.in_own_units().units:
         with blaming(name):
             series = convert(series, units)
     observed = series.to_dataset()
     if "aggregate" in keys:
         period = Aggregation.parse(keys["aggregate"], "aggregate")
         observed = aggregate(observed, period.period, period.coverage)
-    if keys.get("transform") == "sqrt":
+    if model.training.quantity.transform:
         observed = square_roots(observed, name)
     return observed["observation"]
 

@@ -8,7 +8,8 @@ import torch
 import xarray as xr
 from pydantic import Field, model_validator
 
-from postcast.datasets.cases.layout import on_cases, units_of, valid_time
+from postcast.datasets.cases.layout import on_cases, valid_time
+from postcast.datasets.cases.quantity import target
 from postcast.datasets.cases.series import usual_step
 from postcast.distributions.forecast import Forecast, Status
 from postcast.errors import PostcastError
@@ -77,9 +78,9 @@ class Autoregression(Model):
 
     def _fit(self, data: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
         settings, (valid, observed) = self.settings, _observed(data)
-        observed = without_artefacts(observed, units_of(data))
+        observed = without_artefacts(observed, target(data))
         step = usual_step(valid) if settings.step is None else np.timedelta64(settings.step)
-        family = normal_family(settings.family, observed, is_amount(observed, units_of(data)))
+        family = normal_family(settings.family, observed, is_amount(observed, target(data)))
         observed = on_linear_scale(observed, family)
         cycle = np.zeros((observed.shape[1], 2 * settings.harmonics))
         if settings.harmonics:

@@ -1,32 +1,32 @@
-"""Telling an amount, such as rain, from a quantity that may be negative."""
+"""The normal families for an amount, such as rain, and for a quantity that may be negative."""
 
-import re
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
+from postcast.datasets.cases.quantity import Quantity
+from postcast.datasets.cases.recognition import bounds_in
 from postcast.errors import PostcastError
 
 #: `auto` is `squared:normal` for an amount, and `normal` otherwise.
 NormalFamily = Literal["auto", "normal", "censored-normal", "squared:normal"]
-_AMOUNT_UNITS = re.compile(r"(mm|cm|m|in|inch(es)?|millimet\w+|kg|l)\b", re.IGNORECASE)
 _ROUNDING = 1e-4  # of the largest value: a few steps of a file packed in 16 bits
 
 
-def is_amount(observed: np.ndarray, units: str | None) -> bool:
-    """Whether none is negative, and the units are those of rain or wind or 1 % are exactly zero."""
+def is_amount(observed: np.ndarray, quantity: Quantity) -> bool:
+    """Whether none is negative, and the quantity is bounded at zero and not above."""
     if (observed[:100] < 0).any() or np.nanmin(observed) < 0:
         return False
-    if units and _AMOUNT_UNITS.match(units.strip()):
-        return True
-    return bool(np.count_nonzero(observed == 0) >= 0.01 * np.count_nonzero(observed >= 0))
+    lower, upper = bounds_in(observed, quantity)
+    return replace(quantity, lower=lower, upper=upper).bounds == (0, np.inf)
 
 
-def without_artefacts(observed: np.ndarray, units: str | None) -> np.ndarray:
+def without_artefacts(observed: np.ndarray, quantity: Quantity) -> np.ndarray:
     """A copy with gaps for infinities, and zeros where rounding left an amount just below zero."""
     values = np.where(np.isfinite(observed), observed, np.nan)
     least, most = (extreme.reduce(values, None, initial=0) for extreme in (np.fmin, np.fmax))
-    if 0 < -least <= _ROUNDING * most and is_amount(clipped := values.clip(min=0), units):
+    if 0 < -least <= _ROUNDING * most and is_amount(clipped := values.clip(min=0), quantity):
         return clipped
     return values
 

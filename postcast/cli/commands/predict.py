@@ -25,7 +25,9 @@ def predict(
     ] = None,
     thresholds: Annotated[
         str | None,
-        typer.Option(metavar="LIST", help="Give the chance above these. Default: the config's."),
+        typer.Option(
+            metavar="LIST", help="Events, such as '5,>=1,<0,>p95'. Default: the config's."
+        ),
     ] = None,
     members: Annotated[
         bool, typer.Option("--members", help="Write scenarios in place of quantiles.")

@@ -4,6 +4,7 @@ It lives in the variable's attributes, and so travels through Datasets and files
 predicting, scoring and plotting read it with `Quantity.of` or `target`, and keep no copy.
 """
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import timedelta
@@ -34,7 +35,7 @@ _CELL_METHODS: dict[Statistic, str] = {
 }
 #: `source_name` is the column or variable that a reader took the values from.
 _NAME_ATTRS = ("standard_name", "long_name", "source_name", "GRIB_name", "GRIB_shortName")
-_OWN_ATTRS = ("quantity", "units", "period", "lower_bound", "upper_bound")
+_OWN_ATTRS = ("quantity", "units", "period", "lower_bound", "upper_bound", "transform")
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,8 @@ class Quantity:
     """What a variable is. None stands for "not stated".
 
     Each value is the `statistic` over the `period` that ends at its valid time, or else an
-    instant. `lower` and `upper` replace the bounds that the `kind` implies.
+    instant. `lower` and `upper` replace the bounds that the `kind` implies. With `transform`,
+    the values are square roots, and `units` and bounds are those of the roots.
 
     >>> Quantity("humidity", units="1").bounds
     (0.0, 1.0)
@@ -54,6 +56,7 @@ class Quantity:
     statistic: Statistic | None = None
     lower: Bound | None = None
     upper: Bound | None = None
+    transform: Literal["sqrt"] | None = None
 
     def __post_init__(self) -> None:
         if self.kind is not None and self.kind not in KINDS:
@@ -71,19 +74,21 @@ class Quantity:
     @classmethod
     def from_attrs(cls, attrs: Mapping[Any, Any]) -> Self:
         """From postcast's attributes, and from those of CF where they say the same."""
-        kind = attrs.get("quantity")
+        kind, units = attrs.get("quantity"), str(attrs.get("units") or "")
         return cls(
             kind if isinstance(kind, str) and kind in KINDS else kind_from_metadata(attrs),
-            str(attrs["units"]) if attrs.get("units") else None,
+            units or None,
             _period(attrs.get("period")),
             _statistic(attrs.get("cell_methods")),
-            *(_bound(attrs.get(name)) for name in ("lower_bound", "upper_bound")),
+            _bound(attrs.get("lower_bound")),
+            _bound(attrs.get("upper_bound")),
+            "sqrt" if str(attrs.get("transform")) == "sqrt" or units.startswith("sqrt(") else None,
         )
 
     def to_attrs(self) -> dict[str, Any]:
         """Plain values, for NetCDF attributes and JSON alike."""
         period = format_duration(self.period) if isinstance(self.period, timedelta) else self.period
-        stated = (self.kind, self.units, period, self.lower, self.upper)
+        stated = (self.kind, self.units, period, self.lower, self.upper, self.transform)
         attrs: dict[str, Any] = dict(zip(_OWN_ATTRS, stated, strict=True))
         if self.statistic:
             attrs["cell_methods"] = f"time: {_CELL_METHODS[self.statistic]}"
@@ -110,6 +115,28 @@ class Quantity:
         )
         return replace(self, units=units, lower=lower, upper=upper)
 
+    def rooted(self) -> Self:
+        """The description of the values' square roots."""
+        lower, upper = (max(float(bound), 0.0) ** 0.5 for bound in self.bounds)
+        units = self.units and f"sqrt({self.units})"
+        top = None if upper == inf else upper
+        return replace(self, units=units, lower=lower, upper=top, transform="sqrt")
+
+    def in_own_units(self) -> Self:
+        """The description of the quantity itself, if this is one of its square roots."""
+        if self.transform is None:
+            return self
+        lower, upper = (b**2 if isinstance(b, float) else b for b in (self.lower, self.upper))
+        units = self.units and re.sub(r"^sqrt\((.*)\)$", r"\1", self.units)
+        return replace(self, units=units, lower=lower, upper=upper, transform=None)
+
+    @property
+    def period_in_words(self) -> str:
+        """Such as "the sum over 6h"."""
+        span = format_duration(self.period) if isinstance(self.period, timedelta) else self.period
+        over = "" if span is None else f" over {'the ' if span in NAMED_PERIODS else ''}{span}"
+        return f"the {self.statistic or 'value'}{over}"
+
     @property
     def is_angle(self) -> bool:
         return self.kind == "direction"
@@ -118,6 +145,11 @@ class Quantity:
     def full_turn(self) -> float:
         """For an angle: 360 in degrees, which is assumed where no units are stated."""
         return self._from_kind(360.0, 360.0)
+
+    @property
+    def turn(self) -> float | None:
+        """`full_turn` for an angle, and None for any other quantity."""
+        return self.full_turn if self.is_angle else None
 
     @property
     def bounds(self) -> tuple[Bound, Bound]:
@@ -166,7 +198,7 @@ def kind_and_reason(
 
 def target(data: xr.Dataset) -> Quantity:
     """What a Dataset predicts. The observations define it; the forecasts fill in the rest."""
-    found = Quantity()
+    found = Quantity(transform="sqrt" if str(data.attrs.get("transform")) == "sqrt" else None)
     for name in ("observation", *CORE[:2]):
         if name in data:
             found = found.filled_from(Quantity.of(data[name]))

@@ -71,8 +71,8 @@ def bounds_in(observed: np.ndarray, quantity: Quantity) -> tuple[Any, Any]:
 
 
 def with_target(data: xr.Dataset, quantity: Quantity) -> xr.Dataset:
-    """`data` with the kind and bounds of `quantity` on its forecasts and observations."""
-    attrs = Quantity(quantity.kind, lower=quantity.lower, upper=quantity.upper).to_attrs()
+    """`data` with the kind, bounds and scale of `quantity` on its forecasts and observations."""
+    attrs = replace(quantity, units=None, period=None, statistic=None).to_attrs()
     named = [name for name in CORE if name in data and name != "forecast_sd"]
     return data.assign({name: data[name].assign_attrs(attrs) for name in named}) if attrs else data
 
@@ -89,7 +89,6 @@ def _kind(
     if kind in ("other", "temperature", "pressure"):
         return kind, reason
     values = _values(data, until)
-    values = values[np.isfinite(values)]
     if not values.size:
         return kind, reason
     if kind == "direction":
@@ -117,12 +116,18 @@ def _values(data: xr.Dataset, until: Any = None) -> np.ndarray:
     if until is not None and "time" in values.dims and values["time"].dtype.kind == "M":
         early = (values["time"] + data["lead"].max()).values < np.datetime64(until)
         values = values.isel(time=early) if early.any() else values
+    return sample_of(values, _SAMPLE)
+
+
+def sample_of(values: xr.DataArray, size: int) -> np.ndarray:
+    """About `size` of the finite values, evenly spaced."""
     if values.chunks:  # one block, so that the data stay unread
         values = values.isel({dim: slice(sizes[0]) for dim, sizes in values.chunksizes.items()})
     for dim in sorted(values.dims, key=lambda dim: -values.sizes[dim]):
-        step = min(values.size // _SAMPLE, values.sizes[dim] // 30)
+        step = min(values.size // size, values.sizes[dim] // 30)
         values = values.isel({dim: slice(None, None, step | 1)})
-    return np.asarray(values.values, float).ravel()
+    flat = np.asarray(values.values, float).ravel()
+    return flat[np.isfinite(flat)]
 
 
 def _is_signed(values: np.ndarray) -> bool:

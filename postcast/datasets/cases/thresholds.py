@@ -8,7 +8,7 @@ The rule ignores the values' type, so it still holds after they have been cast o
 import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal, Self, cast
 
 import numpy as np
@@ -91,6 +91,18 @@ class Threshold:
             return f"{side} the site's {self.value:g} % quantile"
         return f"{side} {self.value:.15g} {units or ''}".rstrip()
 
+    def rooted(self) -> Self:
+        """The same event, for values on the square-root scale."""
+        if self.percentile:
+            return self
+        if self.value < 0:
+            raise PostcastError("a negative threshold has no square root; remove it or `transform`")
+        return replace(self, value=math.sqrt(self.value))
+
+    def squared(self) -> Self:
+        """The inverse of `rooted`."""
+        return self if self.percentile else replace(self, value=float(f"{self.value**2:.13g}"))
+
     def level(self, past: xr.DataArray | None = None) -> xr.DataArray:
         """The value to compare with. A percentile is that of each site's `past` observations."""
         if not self.percentile:
@@ -119,8 +131,27 @@ class Threshold:
             return xr.where(np.isnan(values) | np.isnan(cut), np.nan, hit)
 
 
+def category_edges(thresholds: Any) -> tuple[float, ...]:
+    """Edges for a model of categories, in which a value on an edge belongs below it."""
+    return tuple(
+        float(t.value - 2 * tie_margin(np.float64(t.value))) if t.ties_are_high else t.value
+        for t in parse_thresholds(thresholds)
+        if not t.percentile
+    )
+
+
+def snapped(values: np.ndarray, levels: Iterable[float]) -> np.ndarray:
+    """`values`, with those that equal one of `levels` set to it, so that `>` keeps the rule."""
+    for level in levels:
+        values = np.where(np.abs(values - level) <= tie_margin(np.float64(level)), level, values)
+    return values
+
+
 def site_percentile(past: xr.DataArray, percent: float) -> xr.DataArray:
-    """Each site's percentile of observations on (time, lead, *site). NaN for a site with none."""
+    """Each site's percentile of observations on (time, lead, *site).
+
+    A site with none takes the median of the others' percentiles.
+    """
     dims = [dim for dim in ("time", "lead") if dim in past.dims]
     once = None
     if len(dims) == 2:
@@ -139,7 +170,7 @@ def site_percentile(past: xr.DataArray, percent: float) -> xr.DataArray:
         low, high = (np.take_along_axis(rows, f(rank).astype(int), -1) for f in (np.floor, np.ceil))
         return (low + (high - low) * (rank % 1))[..., 0]
 
-    return xr.apply_ufunc(
+    levels = xr.apply_ufunc(
         percentile,
         past,
         input_core_dims=[dims],
@@ -148,6 +179,7 @@ def site_percentile(past: xr.DataArray, percent: float) -> xr.DataArray:
         dask_gufunc_kwargs={"allow_rechunk": True},
         keep_attrs=False,
     ).compute()
+    return levels.fillna(levels.median()) if levels.notnull().any() else levels
 
 
 def parse_thresholds(written: Any) -> tuple[Threshold, ...]:

@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from postcast.datasets.cases.quantity import Quantity
 from postcast.datasets.cases.series import Aggregation, Embedding
+from postcast.datasets.cases.thresholds import Thresholds, parse_thresholds
 from postcast.datasets.config.field_source import FieldSource
 from postcast.datasets.config.quality_keys import Quality, QualityKeys
 from postcast.datasets.config.sources import (
@@ -20,7 +21,7 @@ from postcast.datasets.config.sources import (
     PathText,
     resolve_paths,
 )
-from postcast.datasets.config.table_format import Numbers, Text, Texts
+from postcast.datasets.config.table_format import Text, Texts
 from postcast.datasets.config.yaml_files import load_keys
 from postcast.files import PathLike
 from postcast.options import Duration, Options
@@ -84,7 +85,7 @@ class Experiment(Options):
     folds: Annotated[int, Field(ge=2)] | None = None
     gap: Duration = timedelta(0)
     delay: Duration = timedelta(0)
-    thresholds: Numbers = ()  #: as written; `read` puts them on the data's scale in its attrs
+    thresholds: Thresholds = ()  #: in the own units; `read` puts them on the data's scale
     ignore_doubts: bool = False  #: give the verdict though the paired data look mismatched
     quality: Quality = QualityKeys()  #: how observations are checked
     models: dict[Text, dict[str, Any]] = {}
@@ -95,7 +96,8 @@ class Experiment(Options):
     @classmethod
     def _empty_keys_are_absent(cls, values: Any) -> Any:
         if isinstance(values, Mapping):
-            values = {key: value for key, value in values.items() if value is not None}
+            # `transform: null` asks for the own units, also of data that hold square roots.
+            values = {k: v for k, v in values.items() if v is not None or k == "transform"}
             if "lead" in values and "leads" not in values:
                 values["leads"] = values.pop("lead")
         return values
@@ -130,17 +132,12 @@ class Experiment(Options):
     def _known_kind(cls, kind: str | None) -> str | None:
         return Quantity(kind and re.sub(r"[ -]", "_", kind.lower())).kind
 
-    @field_validator("thresholds")
-    @classmethod
-    def _each_once(cls, thresholds: tuple[float, ...]) -> tuple[float, ...]:
-        return tuple(dict.fromkeys(thresholds))
-
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
         if self.folds and (self.test_from or self.train_until):
             raise ValueError("`folds` replaces `test_from` and `train_until`; keep one way to test")
-        if self.transform and min(self.thresholds, default=0) < 0:
-            raise ValueError("a negative threshold has no square root; remove it or `transform`")
+        for threshold in parse_thresholds(self.thresholds) if self.transform else ():
+            threshold.rooted()  # which refuses a negative one
         return self
 
     @property

@@ -1,11 +1,14 @@
-"""Applying the keys that say what is predicted: `quantity`, `lower`, `upper` and `quantiles`."""
+"""Applying the keys that say what is predicted: `quantity`, its bounds, scale and events."""
 
 import re
+from dataclasses import replace
 
 import xarray as xr
 
 from postcast.datasets.cases.layout import as_quantiles, quantile_levels
+from postcast.datasets.cases.quantity import target
 from postcast.datasets.cases.recognition import recognised
+from postcast.datasets.cases.roots import on_scale, with_thresholds
 from postcast.datasets.config.experiment import Experiment
 from postcast.datasets.notes import note
 from postcast.errors import PostcastError, blaming, suggest
@@ -23,7 +26,7 @@ def with_bound_variables(keys: Experiment) -> Experiment:
     return keys.model_copy(update={"forecasts": forecasts})
 
 
-def described(data: xr.Dataset, keys: Experiment, file: str) -> xr.Dataset:
+def described(data: xr.Dataset, keys: Experiment, file: str = "the data") -> xr.Dataset:
     """`data` with its quantiles labelled and its kind settled. A note says how."""
     sources = [source for source in (keys.observations, keys.forecasts) if source]
     names = [source.name for source in sources]
@@ -32,10 +35,23 @@ def described(data: xr.Dataset, keys: Experiment, file: str) -> xr.Dataset:
             names += [keys.forecasts.mean, *keys.forecasts.members[:1]]
             if keys.forecasts.quantiles and quantile_levels(data) is None:
                 data = _labelled_quantiles(data, keys.forecasts.quantiles)
-        data, how = recognised(data, keys.stated, names, keys.train_until or keys.test_from)
-    if how:
+        stated, rooted = keys.stated, target(data).transform is not None
+        if rooted:  # bounds are written in the quantity's own units
+            lower, upper = (b**0.5 if isinstance(b, float) else b for b in (keys.lower, keys.upper))
+            stated = replace(stated, lower=lower, upper=upper)
+        settled = "observation" in data and "quantity" in data["observation"].attrs
+        data, how = recognised(data, stated, names, keys.train_until or keys.test_from)
+    if how and not (settled and "The quantity was" in str(data.attrs.get("notes"))):
         note(None, how)
     return data
+
+
+def on_asked_scale(data: xr.Dataset, keys: Experiment, file: str = "the data") -> xr.Dataset:
+    """`data` with the keys `transform` and `thresholds` applied, where they are given."""
+    if "transform" in keys.model_fields_set:
+        data = on_scale(data, keys.transform, file)
+    with blaming(file):
+        return with_thresholds(data, keys.thresholds)
 
 
 def _labelled_quantiles(data: xr.Dataset, quantiles: dict[float, str]) -> xr.Dataset:

@@ -7,10 +7,12 @@ from postcast.datasets.cases.layout import CORE, FORECASTS, has_forecast, moment
 from postcast.datasets.cases.units import conversion, convert, is_known
 from postcast.datasets.notes import count, note
 from postcast.errors import PostcastError
+from postcast.moved import forward
 
 _ZERO_CELSIUS = 273.15
 _SAMPLE = 20_000  # cases from which a difference of units is judged
-_ROUNDING = 1e-3  # GRIB's packing leaves rain this far below zero, as a share of its maximum
+
+__getattr__ = forward(__name__, "postcast.datasets.cases.roots")
 
 
 def in_one_unit(data: xr.Dataset, file: str = "the data", units: str | None = None) -> xr.Dataset:
@@ -63,28 +65,6 @@ def flag_kelvin(data: xr.Dataset, file: str) -> None:
             f"`units: {units[0]}` under forecasts and `units: {units[1]}` under observations",
             warn=True,
         )
-
-
-def square_roots(data: xr.Dataset, file: str) -> xr.Dataset:
-    if "forecast_mean" in data:
-        raise PostcastError(
-            f"{file}: `transform: sqrt` needs members, since a mean and sd have no square roots "
-            "of their own; remove it"
-        )
-    for name in [name for name in CORE if name in data]:
-        values = data[name]
-        if not values.chunks and (lowest := float(values.min())) < 0:
-            if lowest < -_ROUNDING * float(values.max()):
-                raise PostcastError(
-                    f"{file}: the {name} goes down to {lowest:g}, which has no square root; "
-                    "remove `transform`, or list that value under `missing`"
-                )
-            note(file, f"values of the {name} just below zero, down to {lowest:g}, were read as 0")
-        units = values.attrs.get("units")
-        roots = values.clip(min=0) ** 0.5
-        data = data.assign({name: roots.assign_attrs(units=f"sqrt({units})") if units else roots})
-    note(None, "Forecasts, observations, thresholds and scores are on the square-root scale")
-    return data.assign_attrs(transform="sqrt")
 
 
 def without_zero_spread(data: xr.Dataset, file: str) -> xr.Dataset:

@@ -5,25 +5,25 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
 import xarray as xr
 from pydantic import model_validator
 
 from postcast.datasets.cases.layout import conform, has_forecast
+from postcast.datasets.cases.recognition import with_target
 from postcast.datasets.cases.units import convert
 from postcast.datasets.config.experiment import Experiment
 from postcast.datasets.config.sources import ForecastSource, find_files, resolve_paths
 from postcast.datasets.config.table_format import Text
 from postcast.datasets.gridded.files import gridded_format
 from postcast.datasets.notes import collecting
-from postcast.datasets.pairing import rescaling as scales
+from postcast.datasets.pairing.describing import described, on_asked_scale
 from postcast.datasets.pairing.matching import with_observations
 from postcast.datasets.pairing.observations import read_observations
 from postcast.datasets.reading import read
 from postcast.distributions.forecast import Forecast
-from postcast.errors import PostcastError
+from postcast.errors import PostcastError, blaming
 
-_CONTENT = {"members", "member", "value", "variable", "mean", "sd"}
+_CONTENT = {"members", "member", "value", "variable", "mean", "sd", "quantiles"}
 _PROBABILITIES = {"probability_above", "probability_below", "percent"}
 _ROUNDING = 0.011  # probabilities are often published to two digits
 
@@ -131,15 +131,17 @@ def _saved(file: Path, keys: Verification, observed: bool) -> tuple[Forecast, xr
         raise PostcastError(f"{file}: a saved forecast has no observations; give them a `path`")
     for key in keys.model_fields_set & {"leads", "stations", "aggregate", "drop_zero_spread"}:
         raise PostcastError(f"{file}: `{key}` does not apply to a saved forecast; remove it")
-    source, thresholds = keys.observations, np.array(keys.thresholds)
+    source = keys.observations
     with collecting() as notes:
         series = read_observations(source, keys.chunks)
         data = with_observations(data, series, source.path[0], source.tolerance)
-        if keys.transform:
-            data, thresholds = scales.square_roots(data, source.path[0]), np.sqrt(thresholds)
-    if forecast.units:
-        data["observation"] = convert(data["observation"], forecast.units)
-    return forecast, data.assign_attrs(notes="\n".join(notes), thresholds=thresholds.tolist())
+        own = forecast.quantity.in_own_units()
+        if own.units:
+            with blaming(source.path[0]):
+                data["observation"] = convert(data["observation"], own.units)
+        data = described(with_target(data, own), keys, source.path[0])
+        data = on_asked_scale(data, keys, source.path[0])
+    return forecast, data.assign_attrs(notes="\n".join(notes))
 
 
 def _probabilities(source: OutsideSource, keys: dict[str, Any]) -> tuple[Forecast, xr.Dataset]:

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from postcast.evaluation.comparing.tallies.summaries import INTERVALS
-from postcast.evaluation.comparing.tallies.sums import TRUTH
+from postcast.evaluation.comparing.tallies.sums import TRUTH, without_event
 from postcast.evaluation.comparing.tallies.totals import Tally, Totals
 from postcast.evaluation.scores import contingency
 from postcast.evaluation.scores.continuous import LEAST_SITES
@@ -43,9 +43,9 @@ class _Terms:
 
     def table(self, event: str) -> np.ndarray:
         hits, yes, events = (
-            self.own(f"hit>{event}"),
-            self.own(f"yes>{event}"),
-            self.truth(f"event>{event}"),
+            self.own(f"hit{event}"),
+            self.own(f"yes{event}"),
+            self.truth(f"event{event}"),
         )
         cells = np.stack([self.n - yes - events + hits, events - hits, yes - hits, hits], axis=-1)
         return cells.reshape(*np.shape(hits), 2, 2)
@@ -56,9 +56,9 @@ class _Terms:
         return counts[..., 0::2], counts[..., 1::2]
 
     def brier_term(self, event: str, name: str) -> np.ndarray:
-        calm, events = self.counts(f"binned>{event}")
-        score = self.mean(f"brier>{event}")
-        return brier_terms(score, calm + events, self.own(f"stated>{event}"), events)[name]
+        calm, events = self.counts(f"binned{event}")
+        score = self.mean(f"brier{event}")
+        return brier_terms(score, calm + events, self.own(f"stated{event}"), events)[name]
 
 
 Formula: TypeAlias = Callable[[_Terms], np.ndarray]
@@ -77,6 +77,7 @@ _VALUES: dict[str, Formula] = {
     "crpss": lambda s: _skill(s.own("crps"), s.truth("climate_crps")),
     "crpss_raw": lambda s: _skill(s.own("crps"), s.totals(RAW, "crps")),
     "log_score": _mean_of("log_score"),
+    "pinball": _mean_of("pinball"),
     "mae": _mean_of("absolute"),
     "rmse": lambda s: np.sqrt(s.mean("squared")),
     "bias": _mean_of("error"),
@@ -107,27 +108,27 @@ _TABLE_SCORES = {
 
 def _event_formulas(e: str) -> Iterator[tuple[str, Formula]]:
     def area(s: _Terms) -> np.ndarray:
-        return area_from_counts(*s.counts(f"roc>{e}"))
+        return area_from_counts(*s.counts(f"roc{e}"))
 
     def on_table(score: Callable[[np.ndarray], np.ndarray], s: _Terms) -> np.ndarray:
         return score(s.table(e))
 
-    yield "brier", _mean_of(f"brier>{e}")
-    yield "bss", lambda s: _skill(s.own(f"brier>{e}"), s.truth(f"reference>{e}"))
-    yield "brier_reference", lambda s: s.truth(f"reference>{e}") / s.n
+    yield "brier", _mean_of(f"brier{e}")
+    yield "bss", lambda s: _skill(s.own(f"brier{e}"), s.truth(f"reference{e}"))
+    yield "brier_reference", lambda s: s.truth(f"reference{e}") / s.n
     for name in ("reliability", "resolution", "uncertainty"):
         yield name, partial(_Terms.brier_term, event=e, name=name)
     yield "roc_area", area
     yield "roc_skill", lambda s: 2 * area(s) - 1
-    yield "twcrps", _mean_of(f"twcrps>{e}")
-    yield "base_rate", lambda s: s.truth(f"event>{e}") / s.n
+    yield "twcrps", _mean_of(f"twcrps{e}")
+    yield "base_rate", lambda s: s.truth(f"event{e}") / s.n
     for name, score in _TABLE_SCORES.items():
         yield name, partial(on_table, score)
 
 
 def _category_formulas(events: Sequence[str]) -> dict[str, Formula]:
     def briers(s: _Terms) -> np.ndarray:
-        return np.sum([s.own(f"brier>{e}") for e in events], axis=0)
+        return np.sum([s.own(f"brier{e}") for e in events], axis=0)
 
     def gerrity(s: _Terms) -> np.ndarray:
         each = np.array([contingency.hanssen_kuipers(s.table(e)) for e in events])
@@ -135,7 +136,7 @@ def _category_formulas(events: Sequence[str]) -> dict[str, Formula]:
 
     return {
         "rps": lambda s: briers(s) / s.n,
-        "rpss": lambda s: _skill(briers(s), np.sum([s.truth(f"reference>{e}") for e in events], 0)),
+        "rpss": lambda s: _skill(briers(s), np.sum([s.truth(f"reference{e}") for e in events], 0)),
         "gerrity": gerrity,
     }
 
@@ -148,15 +149,15 @@ class Metrics:
         if len(events) > 1:
             self.formulas |= _category_formulas(events)
         for event in events:
-            self.formulas |= {f"{name}>{event}": f for name, f in _event_formulas(event)}
+            self.formulas |= {f"{name}{event}": f for name, f in _event_formulas(event)}
 
     def value(self, metric: str, model: str, totals: Totals) -> np.ndarray | None:
         """For each group of `totals`; None where the metric does not apply to the model."""
-        event = metric.partition(">")[2]
+        event = metric.removeprefix(without_event(metric))
         try:
             with np.errstate(invalid="ignore", divide="ignore"):
                 values = self.formulas[metric](_Terms(totals, model))
-                return np.asarray(values + 0 * totals(model, f"brier>{event}") if event else values)
+                return np.asarray(values + 0 * totals(model, f"brier{event}") if event else values)
         except KeyError:
             return None
 

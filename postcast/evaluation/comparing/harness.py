@@ -13,6 +13,8 @@ import xarray as xr
 
 from postcast.datasets.cases.lateness import lateness
 from postcast.datasets.cases.layout import has_forecast, valid_time
+from postcast.datasets.cases.quantity import target
+from postcast.datasets.cases.thresholds import Threshold
 from postcast.datasets.config.experiment import Experiment
 from postcast.distributions.forecast import Forecast
 from postcast.errors import LeakWarning, PostcastError, PostcastWarning, blaming
@@ -66,7 +68,7 @@ class Runner:
         return {name: self.fit(name, data) for name in track(list(self.recipes), "Final fits")}
 
     def run(
-        self, data: xr.Dataset, split: Split, thresholds: Mapping[str, float], with_raw: bool
+        self, data: xr.Dataset, split: Split, thresholds: Sequence[Threshold], with_raw: bool
     ) -> tuple[Trial, dict[str, Model]]:
         training = split.training_data(data)
         period = {"time": slice(*split.test_times[[0, -1]])}
@@ -84,8 +86,8 @@ class Runner:
                     forecasts[name] = model.predict(data, times=test["time"].values)
         if climate and "persistence" in forecasts.keys() - self.experiment.models.keys():
             forecasts["persistence"] = without_gaps(forecasts["persistence"], climate, observed)
-        events = find_events(thresholds, forecasts, observations(training))
-        return Trial(observed, forecasts, events, climate), models
+        events = find_events(thresholds, forecasts, training)
+        return Trial(observed, forecasts, events, climate, target(data)), models
 
     @contextmanager
     def _no_leak(self, name: str) -> Iterator[None]:

@@ -28,6 +28,7 @@ def add_joint_scores(tally: Tally, trials: Sequence[Trial], seed: int, as_given:
     first, sites = next(iter(trials[0].forecasts)), _sample(tally)
     if (
         not sites
+        or trials[0].quantity.is_angle  # both scores need a straight line
         or not (as_given or first == RAW)
         or not is_equal_ensemble(trials[0].forecasts[first])
     ):

@@ -64,7 +64,10 @@ class Outcome:
         return self.board.score(model, metric)
 
     def by(self, group: str, metric: str | None = None) -> xr.DataArray:
-        """A metric for each model and each "lead", "season", "site" or "day"."""
+        """A metric for each model and each "lead", "site", "season", "month", "day" or "hour".
+
+        "hour" is that of the run, in UTC, and "valid_hour" that of the valid time.
+        """
         return self.board.by(group, metric)
 
     def difference(self, first: str, second: str, metric: str | None = None) -> Difference:

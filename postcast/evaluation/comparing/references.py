@@ -43,4 +43,6 @@ def without_gaps(persistence: Forecast, climate: Climate, observed: xr.DataArray
     median = climate.expand(Forecast.point(climate.forecast.median())).parameters["value"]
     status = xr.where(gaps, Status.POOLED, Status.OK)
     filled = value.where(~gaps, median.variable)
-    return Forecast("point", filled.to_dataset(name="value"), persistence.units).with_status(status)
+    return Forecast("point", filled.to_dataset(name="value"), persistence.quantity).with_status(
+        status
+    )

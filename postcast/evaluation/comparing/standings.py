@@ -93,7 +93,7 @@ class Scoreboard:
     @cached_property
     def metric(self) -> str:
         """The proper score that ranks: the first that the most contenders have."""
-        names = ["crps", "rps", *(f"brier>{event}" for event in self.events)]
+        names = ["crps", "rps", *(f"brier{event}" for event in self.events)]
 
         def holders(name: str) -> tuple[int, int]:
             daily = {m: self._daily(name, m) for m in self.models if name in self.metrics.formulas}
@@ -186,12 +186,23 @@ class Scoreboard:
         return pair
 
     def by(self, group: str, metric: str | None = None) -> xr.DataArray:
-        """A metric for each `model` and each "lead", "season", "site" or "day"; "n" counts."""
+        """A metric for each `model` and each group of cases; the metric "n" counts them.
+
+        The groups are "lead", "site", the run's "hour", and by valid time "valid_hour", "day",
+        "month" and "season". Hours are in UTC.
+        """
         tally, metric = self.tally, metric or self.metric
         sites = {n: c for n, c in tally.cases.coords.items() if set(c.dims) <= set(tally.site_dims)}
         groups: dict[str, tuple[Totals, Sequence[str], dict]] = {
             "lead": (tally.by_lead(), ["lead"], {"lead": self.leads}),
             "season": (tally.by_season(), ["season"], {"season": list(SEASONS)}),
+            "month": (tally.by_month(), ["month"], {"month": np.arange(1, 13)}),
+            "hour": (tally.by_hour(), ["hour"], {"hour": np.unique(tally.hours)}),
+            "valid_hour": (
+                tally.by_hour(valid=True),
+                ["valid_hour"],
+                {"valid_hour": np.unique(tally.valid_hours)},
+            ),
             "site": (tally.by_site(), tally.site_dims, sites),
             "day": (tally.by_day(), ["day"], {"day": tally.days.astype("datetime64[s]")}),
         }

@@ -1,22 +1,27 @@
 """One test period: its observations, the rival forecasts, and the events to score."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
 
 from postcast.datasets.cases.layout import site_dims
+from postcast.datasets.cases.quantity import Quantity, target
+from postcast.datasets.cases.thresholds import Threshold
 from postcast.distributions.forecast import Forecast
-from postcast.evaluation.scores import event
+from postcast.errors import PostcastError
+
+_ABOVE = Threshold(0.0)
 
 
 @dataclass(frozen=True)
 class Event:
-    """A value above `threshold`. `frequency` is the reference forecast of the Brier skill."""
+    """`rule` at the level `threshold`. `frequency` is the reference forecast of the Brier skill."""
 
     threshold: xr.DataArray
     frequency: xr.DataArray
+    rule: Threshold = _ABOVE
 
 
 @dataclass(frozen=True)
@@ -50,8 +55,9 @@ class Trial:
 
     observation: xr.DataArray
     forecasts: Mapping[str, Forecast]  #: if one of them is `climate.forecast`, it is as compact
-    events: Mapping[str, Event]
+    events: Mapping[str, Event]  #: by the label that ends their metrics' names, such as `<0`
     climate: Climate | None = None
+    quantity: Quantity = field(default_factory=Quantity)
 
     def is_climate(self, name: str) -> bool:
         return self.climate is not None and self.forecasts.get(name) is self.climate.forecast
@@ -79,43 +85,46 @@ def observations(data: xr.Dataset) -> xr.DataArray:
     )
 
 
-def label_thresholds(values: Sequence[float], written: Sequence[float] = ()) -> dict[str, float]:
-    """Thresholds by their text in metric names. `written` holds them before a transform."""
-    shown = written if len(written) == len(values) else values
-    digits = "g" if len({f"{value:g}" for value in shown}) == len(set(shown)) else ".15g"
-    pairs = sorted(zip(shown, values, strict=True))
-    return {f"{text + 0.0:{digits}}": float(value) for text, value in pairs}
-
-
 def find_events(
-    thresholds: Mapping[str, float], forecasts: Mapping[str, Forecast], past: xr.DataArray
+    thresholds: Sequence[Threshold], forecasts: Mapping[str, Forecast], past: xr.Dataset
 ) -> dict[str, Event]:
-    """The events asked for, with each site's frequency of them in `past`.
+    """The events asked for, with each site's percentile and frequency in the `past` observations.
 
-    A categorical forecast that has none of them among its edges adds its own. Edges that differ
-    from site to site are labelled `edge1`, `edge2` and so on.
+    `thresholds` are in the quantity's own units, also where the data hold square roots. A
+    categorical forecast that has none of them among its edges adds its own. Edges that differ
+    from site to site are labelled `>edge1`, `>edge2` and so on.
     """
-    levels = {label: xr.DataArray(value) for label, value in thresholds.items()}
+    observed, quantity = observations(past), target(past)
+    rules = {t.label: t.rooted() if quantity.transform else t for t in thresholds}
+    if quantity.is_angle and any(rule.percentile for rule in rules.values()):
+        raise PostcastError("directions have no percentiles; write the thresholds as angles")
+    levels = {label: rule.level(observed) for label, rule in rules.items()}
+    asked = [rule.value for rule in rules.values() if not rule.percentile]
     for forecast in forecasts.values():
         if forecast.kind != "categorical":
             continue
         edges = forecast.parameters["edges"].compute()
         cases = [dim for dim in edges.dims if dim != "edge"]
-        shared = edges.max(cases).equals(edges.min(cases))
-        if not shared:
-            own = {f"edge{i + 1}": edges.isel(edge=i, drop=True) for i in range(len(edges["edge"]))}
-            levels = own | levels
-        elif not np.isclose(edges.max(cases).values[:, None], list(thresholds.values())).any():
-            found = label_thresholds(edges.max(cases).values.tolist())
-            levels = {label: xr.DataArray(value) for label, value in found.items()} | levels
-    ordered = sorted(levels.items(), key=lambda item: float(item[1].mean()))
-    return {label: Event(level, _frequency(past, level)) for label, level in ordered}
+        if not edges.max(cases).equals(edges.min(cases)):
+            count = edges.sizes["edge"]
+            levels = {f">edge{i + 1}": edges.isel(edge=i, drop=True) for i in range(count)} | levels
+        elif not np.isclose((values := edges.max(cases).values)[:, None], asked).any():
+            shown = values**2 if quantity.transform else values
+            digits = "g" if len({f"{value:g}" for value in shown}) == len(set(shown)) else ".15g"
+            labels = [f">{value + 0.0:{digits}}" for value in shown]
+            levels = dict(zip(labels, map(xr.DataArray, values), strict=True)) | levels
+    events = {}
+    observed = observed % quantity.full_turn if quantity.is_angle else observed
+    for label, level in sorted(levels.items(), key=lambda item: float(item[1].mean())):
+        rule = rules.get(label, _ABOVE)
+        events[label] = Event(level, _frequency(observed, rule, level), rule)
+    return events
 
 
-def _frequency(past: xr.DataArray, threshold: xr.DataArray) -> xr.DataArray:
+def _frequency(past: xr.DataArray, rule: Threshold, level: xr.DataArray) -> xr.DataArray:
     """A site without past observations takes the frequency over all sites."""
-    threshold = threshold.mean([dim for dim in ("time", "lead") if dim in threshold.dims])
-    counts = xr.Dataset({"events": event(past, threshold), "cases": past.notnull()})
+    level = level.mean([dim for dim in ("time", "lead") if dim in level.dims])
+    counts = xr.Dataset({"events": rule.happened(past, level), "cases": past.notnull()})
     counts = counts.sum(("time", "lead")).compute()
     own = counts["events"] / counts["cases"].where(counts["cases"] > 0)
     return own.fillna(float(counts["events"].sum()) / max(1, int(counts["cases"].sum())))

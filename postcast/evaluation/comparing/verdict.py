@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from postcast.datasets.cases.thresholds import Threshold
 from postcast.evaluation.comparing.resampling import Difference
 from postcast.evaluation.comparing.standings import Scoreboard
 
@@ -13,9 +14,14 @@ _NAMED_MODELS = 5
 
 
 def metric_name(metric: str) -> str:
-    if metric.startswith("brier>"):
-        return f"Brier score for values above {metric.partition('>')[2]}"
+    if metric.startswith(("brier>", "brier<")):
+        return f"Brier score for values {event_name(metric.removeprefix('brier'))}"
     return metric.upper()
+
+
+def event_name(label: str) -> str:
+    """`<=0` as "at or below 0"."""
+    return f"above {label[1:]}" if "edge" in label else Threshold.parse(label).in_words()
 
 
 def lead_name(lead: np.timedelta64) -> str:

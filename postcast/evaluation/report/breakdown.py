@@ -1,4 +1,6 @@
-"""The ranking score by lead, by season and by site."""
+"""The ranking score by lead, hour, season, month and site."""
+
+from calendar import month_name
 
 import numpy as np
 import pandas as pd
@@ -26,7 +28,12 @@ _HOUR = np.timedelta64(1, "h")
 
 
 def sections(result: Outcome) -> list[Section]:
-    return [*_by_lead(result), *_by_season(result.board), *_by_site(result)]
+    return [
+        *_by_lead(result),
+        *_by_hour(result.board),
+        *_by_season(result.board),
+        *_by_site(result),
+    ]
 
 
 def _duel(board: Scoreboard) -> tuple[str, str | None]:
@@ -83,11 +90,26 @@ def _by_lead(result: Outcome) -> list[Section]:
     return [Section("By lead", [*notices, Picture(fig, caption), table])]
 
 
+def _by_hour(board: Scoreboard) -> list[Section]:
+    cases = board.by("hour", "n")
+    if len(used := np.flatnonzero(cases.values)) < 2:
+        return []
+    labels = [f"{hour:02d} UTC" for hour in cases["hour"].values[used]]
+    text = f"{metric_name(board.metric)} by the hour at which the forecast was issued."
+    return [Section("By hour", [text, _table(board, "hour", used, labels)])]
+
+
 def _by_season(board: Scoreboard) -> list[Section]:
     names = ["December–February", "March–May", "June–August", "September–November"]
     text = f"{metric_name(board.metric)} by the season in which the forecast is valid."
     used = np.flatnonzero(board.by("season", "n").values)
-    return [Section("By season", [text, _table(board, "season", used, [names[i] for i in used])])]
+    blocks: list[Block] = [text, _table(board, "season", used, [names[i] for i in used])]
+    if len(months := np.flatnonzero(board.by("month", "n").values)) > len(used):
+        blocks += [
+            "By month:",
+            _table(board, "month", months, [month_name[int(i) + 1] for i in months]),
+        ]
+    return [Section("By season", blocks)]
 
 
 def _by_site(result: Outcome) -> list[Section]:

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from postcast.evaluation.comparing.outcome import Outcome
 from postcast.evaluation.comparing.standings import Scoreboard
 from postcast.evaluation.comparing.tallies.block import RELIABILITY_BINS
+from postcast.evaluation.comparing.verdict import event_name
 from postcast.evaluation.page import Block, Picture, Section
 from postcast.evaluation.report.look import GUIDE, WIDTH, colour, line, lined_up, lines, sheet
 from postcast.evaluation.scores.probability import relative_value
@@ -17,7 +18,7 @@ _PROBABILITY = {
     "reliability": "reliability",
     "resolution": "resolution",
     "roc_area": "ROC area",
-    "twcrps": "CRPS above it",
+    "twcrps": "CRPS beyond it",
 }
 _YES_OR_NO = {
     "hit_rate": "hit rate",
@@ -36,15 +37,15 @@ _LEAST_IN_BIN = 5  # cases, for a point of the reliability diagram
 
 def sections(result: Outcome) -> list[Section]:
     board = result.board
-    scored = [event for event in board.events if f"brier>{event}" in board.values]
+    scored = [event for event in board.events if f"brier{event}" in board.values]
     spaced = np.linspace(0, len(scored) - 1, _DRAWN_EVENTS).round()
     return [_section(board, event, i in spaced) for i, event in enumerate(scored)]
 
 
 def _section(board: Scoreboard, event: str, drawn: bool) -> Section:
-    models = [m for m in board.order if not np.isnan(board.values.loc[m, f"brier>{event}"])]
+    models = [m for m in board.order if not np.isnan(board.values.loc[m, f"brier{event}"])]
     rate, reference = (
-        board.score(models[0], f"{m}>{event}") for m in ("base_rate", "brier_reference")
+        board.score(models[0], f"{m}{event}") for m in ("base_rate", "brier_reference")
     )
     blocks: list[Block] = [
         f"This happened in {round(rate * board.cases):,} of the {board.cases:,} cases "
@@ -57,11 +58,13 @@ def _section(board: Scoreboard, event: str, drawn: bool) -> Section:
         if (board.by("site", "n") > 0).sum() > 2:
             blocks.append(_by_frequency(board, event, models))
     blocks.append("As a yes or no, with yes where the probability exceeds one half:")
-    return Section(f"Above {event}", [*blocks, _table(board, event, models, _YES_OR_NO)])
+    return Section(
+        event_name(event).capitalize(), [*blocks, _table(board, event, models, _YES_OR_NO)]
+    )
 
 
 def _table(board: Scoreboard, event: str, models: list[str], names: dict[str, str]) -> pd.DataFrame:
-    table = board.values.reindex(index=models, columns=[f"{name}>{event}" for name in names])
+    table = board.values.reindex(index=models, columns=[f"{name}{event}" for name in names])
     table = table.set_axis(list(names.values()), axis=1).dropna(axis=1, how="all")
     return lined_up(table.rename_axis("model").reset_index())
 
@@ -77,7 +80,7 @@ def _diagrams(board: Scoreboard, event: str, models: list[str], rate: float) -> 
     ratios = np.union1d(ratios, np.geomspace(rate / 10, rate, 20))
     for model in models:
         binned, stated, fine = (
-            daily(model, f"{t}>{event}").sum(0) for t in ("binned", "stated", "roc")
+            daily(model, f"{t}{event}").sum(0) for t in ("binned", "stated", "roc")
         )
         cases, look = binned[0::2] + binned[1::2], line(board, model)
         full = cases >= min(_LEAST_IN_BIN, cases.max())
@@ -112,7 +115,7 @@ def _frame(ax: Axes, title: str, x: str, y: str) -> None:
 def _by_frequency(board: Scoreboard, event: str, models: list[str]) -> Picture:
     shown = [m for m in models if m == "raw"] + [m for m in models if m in board.contenders][:3]
     frequency, brier, skill = (
-        board.by("site", f"{name}>{event}") for name in ("base_rate", "brier", "bss")
+        board.by("site", f"{name}{event}") for name in ("base_rate", "brier", "bss")
     )
     sites = np.flatnonzero(board.by("site", "n").values)
     sites = sites[:: -(-len(sites) // _DRAWN_SITES)]

@@ -49,6 +49,7 @@ from postcast.evaluation.scores.probability import (
     roc_curve,
     roc_skill_area,
 )
+from postcast.evaluation.scores.quantile import pinball
 from postcast.evaluation.scores.significance import diebold_mariano
 
 __all__ = [
@@ -80,6 +81,7 @@ __all__ = [
     "log_score",
     "mae",
     "mse",
+    "pinball",
     "pit_histogram",
     "rank_histogram",
     "ranked_probability_score",

@@ -13,6 +13,8 @@ import numpy as np
 import xarray as xr
 
 from postcast.datasets.cases import alignment
+from postcast.datasets.cases.quantity import Quantity
+from postcast.datasets.cases.thresholds import Threshold
 from postcast.errors import PostcastError, suggest
 
 Keep: TypeAlias = str | Sequence[Hashable]
@@ -113,9 +115,34 @@ def ratio(above: xr.DataArray, below: xr.DataArray) -> xr.DataArray:
     return above / below.where(below != 0)
 
 
-def event(values: xr.DataArray, threshold: float | xr.DataArray) -> xr.DataArray:
-    """1 where a value lies above `threshold`, 0 where it does not, NaN where it is missing."""
-    if values.dtype == np.float32:  # where 0.1 is stored a little above 0.1
-        threshold = xr.DataArray(threshold).astype(np.float32)
-    known = values.notnull() & ~np.isnan(threshold)
-    return (values > threshold).where(known).rename("event")
+def event(values: xr.DataArray, threshold: float | str | xr.DataArray) -> xr.DataArray:
+    """1 where an event happened, 0 where it did not, NaN where a value is missing.
+
+    Args:
+        values: Observed or forecast values.
+        threshold: A level that they must lie above, or text such as `"<0"` or `">=1"`. `">p95"`
+            takes each site's percentile from these very values.
+
+    >>> import xarray as xr
+    >>> event(xr.DataArray([-1.0, 0.0, 2.0]), "<=0").values
+    array([1., 1., 0.])
+    """
+    if isinstance(threshold, str):
+        rule = Threshold.parse(threshold)
+        return rule.happened(values, rule.level(values)).rename("event")
+    return Threshold(0.0).happened(values, xr.DataArray(threshold)).rename("event")
+
+
+def turn_of(*sides: Any) -> float | None:
+    """The full circle, if one of these Forecasts or DataArrays says that it holds angles."""
+    described = [
+        Quantity.of(s) if isinstance(s, xr.DataArray) else getattr(s, "quantity", Quantity())
+        for s in sides
+    ]
+    return next((quantity.turn for quantity in described if quantity.is_angle), None)
+
+
+def on_a_line(score: str, *sides: Any) -> None:
+    """Refuse angles, for a score that would take 359 to be far from 1."""
+    if turn_of(*sides):
+        raise PostcastError(f"{score} does not apply to directions; use crps, mae or rmse")

@@ -15,9 +15,11 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from postcast.datasets.cases.layout import CASE, case_array, units_of
+from postcast.datasets.cases.layout import CASE, case_array
+from postcast.datasets.cases.quantity import target
 from postcast.datasets.cases.series import time_of_year
 from postcast.datasets.cases.sites import as_sites, as_stations
+from postcast.datasets.cases.thresholds import category_edges, snapped
 from postcast.distributions.families import parameter_dims
 from postcast.distributions.forecast import Forecast, Status
 from postcast.errors import PostcastError
@@ -70,7 +72,7 @@ class PatternModel(Model):
 
     def _observations(self, data: xr.Dataset) -> np.ndarray:
         """What the sites are fitted to, on (time, lead, station)."""
-        return without_artefacts(case_array(data["observation"], data), units_of(data))
+        return without_artefacts(case_array(data["observation"], data), target(data))
 
     @abstractmethod
     def _learn(self, cases: TrainingDays, shared: xr.Dataset) -> xr.Dataset:
@@ -157,8 +159,9 @@ class PatternModel(Model):
         if members.shape[2] > 1 and self.settings.members == "mixture":
             leads = leads[:1]
         shared = self._fit_shared(scores[:, leads][known[:, leads]])
-        events = tuple(map(float, np.atleast_1d(data.attrs.get("thresholds", ()))))
-        amount, fits = cache(partial(is_amount, observed, units_of(data))), []
+        events = category_edges(data.attrs.get("thresholds"))
+        observed = snapped(observed, [*events, *(getattr(self.settings, "thresholds", None) or ())])
+        amount, fits = cache(partial(is_amount, observed, target(data))), []
         for i in leads:
             at = rows[i]
             local = observed[at, i] if kept.all() else observed[at, i][:, kept]

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import xarray as xr
 
+from postcast.datasets.cases.quantity import Quantity
 from postcast.datasets.cases.sites import as_stations
 from postcast.errors import PostcastError, PostcastWarning
 from postcast.training.amounts import is_amount
@@ -69,7 +70,7 @@ def numbers_of(series: xr.DataArray) -> tuple[np.ndarray, bool]:
         message = f"read {negative} negative amounts, down to {np.nanmin(values):g}, as zero"
         warnings.warn(message, PostcastWarning, stacklevel=3)
         values = values.clip(min=0)
-    return values, is_amount(values, series.attrs.get("units"))
+    return values, is_amount(values, Quantity.of(series))
 
 
 def station_names(data: xr.DataArray | xr.Dataset) -> list[str]:

@@ -327,7 +327,7 @@ def test_a_few_days_give_no_interval_and_no_claim(data):
         ({"test_from": "2031"}, "nothing to test on"),
         ({**SPLIT, "models": {"raw": "emos"}}, "taken by the uncorrected"),
         ({**SPLIT, "treshold": 1}, "did you mean 'thresholds'"),
-        ({**SPLIT, "transform": "sqrt"}, "apply it to the Dataset"),
+        ({**SPLIT, "drop_zero_spread": True}, "apply it to the Dataset"),
     ],
 )
 def test_a_mistake_is_named(data, keys, message):

@@ -6,14 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from postcast.datasets.cases.angles import wrapped
+from postcast.datasets.cases.thresholds import Threshold
 from postcast.distributions.forecast import Status
 from postcast.evaluation.comparing.tallies.summaries import (
     INTERVALS,
+    LEVELS,
+    Questions,
     Summary,
     count_true,
     summarise,
 )
-from postcast.evaluation.comparing.tallies.sums import TRUTH, Patch, Sums
+from postcast.evaluation.comparing.tallies.sums import TRUTH, Patch, Sums, without_event
+from postcast.evaluation.scores.quantile import pinball_loss
 from postcast.inference.draws import numbered
 
 CLIMATE = "/climate"  # no model can have this name
@@ -21,7 +26,7 @@ PIT_BINS = 20
 RELIABILITY_BINS = 10
 ROC_BINS = 256  # even in arcsin √p, so that the small probabilities of rare events stay apart
 SPREAD_BINS = 1024  # of 1/16 octave each, from 2⁻³² up
-_BY_SITE = {"n", "crps", "absolute", "squared", "error", "climate_crps"}
+_BY_SITE = {"n", "crps", "absolute", "squared", "error", "climate_crps", "pinball"}
 _BY_SITE |= {"brier", "event", "reference", "hit", "yes"}
 
 #: Arrays by (model, name), on (time, lead, *site) and then their own axes. An axis of the cases
@@ -36,10 +41,12 @@ class Plan:
     shape: tuple[int, ...]  #: of the cases of all trials together
     families: Mapping[str, str]
     optional: tuple[str, ...]  #: references, whose cost in cases is counted
-    events: tuple[str, ...]
+    events: Mapping[str, Threshold]
     climate: str | None  #: the name under which the yardstick's members are given
     pit_bins: Mapping[str, int]
     seed: int
+    turn: float | None = None  #: the full circle, if the quantity is an angle
+    levels: tuple[float, ...] = ()  #: of the pinball score, if not those of the intervals
 
 
 @np.errstate(invalid="ignore")  # an infinite forecast leaves a NaN score, which is reported
@@ -52,33 +59,33 @@ def tally_block(plan: Plan, start: tuple[int, ...], arrays: Arrays) -> Sums:
     cases = _Cases(start, common, arrays[TRUTH, "day"])
     y = cases.take(arrays[TRUTH, "observation"]).astype(float)
     thresholds, frequencies = (
-        np.reshape([cases.take(arrays[TRUTH, f"{name}>{e}"]) for e in plan.events], (-1, len(y)))
+        np.reshape([cases.take(arrays[TRUTH, f"{name}{e}"]) for e in plan.events], (-1, len(y)))
         for name in ("threshold", "frequency")
     )
-    levels = thresholds
-    if arrays[TRUTH, "observation"].dtype == np.float32:  # where 0.1 is stored a little above 0.1
-        levels = np.maximum(thresholds, thresholds.astype(np.float32))
-    draws, happened = cases.uniform(plan.shape, plan.seed), (y > levels) * 1.0
+    y = y % plan.turn if plan.turn else y
+    rules, levels = list(plan.events.values()), np.concatenate([LEVELS, plan.levels])
+    asked = Questions(y, rules, thresholds, levels, cases.uniform(plan.shape, plan.seed), plan.turn)
+    happened = [rule.happened(y, level) for rule, level in zip(rules, thresholds, strict=True)]
 
     def summary_of(model: str, family: str) -> Summary:
         own = {n: cases.take(a) for (m, n), a in arrays.items() if m == model and n != "status"}
-        return summarise(family, own, y, thresholds if family == "categorical" else levels, draws)
+        return summarise(family, own, asked)
 
     climate = None if plan.climate is None else _Climate(summary_of(plan.climate, "ensemble"), y)
     for term, values in _truth_terms(y, climate):
         cases.add(sums, TRUTH, term, values)
     for label, outcome, frequency in zip(plan.events, happened, frequencies, strict=True):
-        cases.add(sums, TRUTH, f"event>{label}", outcome)
-        cases.add(sums, TRUTH, f"reference>{label}", (frequency - outcome) ** 2)
+        cases.add(sums, TRUTH, f"event{label}", outcome)
+        cases.add(sums, TRUTH, f"reference{label}", (frequency - outcome) ** 2)
     for model, family in plan.families.items():
         same = climate is not None and model == plan.climate
         summary = climate.summary if climate and same else summary_of(model, family)
-        for term, values in _value_terms(summary, y, climate):
+        for term, values in _value_terms(summary, asked, climate):
             cases.add(sums, model, term, values)
         for i, label in enumerate(plan.events):
             _add_event(sums, cases, model, label, summary.probability[i], happened[i])
             if summary.tail_crps is not None:
-                cases.add(sums, model, f"twcrps>{label}", summary.tail_crps[i])
+                cases.add(sums, model, f"twcrps{label}", summary.tail_crps[i])
         _add_calibration(sums, model, summary, y, plan.pit_bins[model])
     return sums
 
@@ -130,7 +137,7 @@ class _Cases:
         by_time = np.zeros(shape[0] * shape[1])
         by_time[self.rows] = np.add.reduceat(values, self.firsts)
         sums["time", model, term] = Patch(self.start[:2], by_time.reshape(shape[:2]))
-        if term.partition(">")[0] in _BY_SITE:
+        if without_event(term) in _BY_SITE:
             if self.everywhere:
                 by_site = values.reshape(-1, self.sites).sum(axis=0)
             else:
@@ -144,12 +151,15 @@ class _Cases:
 
 class _Climate:
     def __init__(self, summary: Summary, y: np.ndarray) -> None:
-        assert summary.ordered is not None and summary.mean is not None
-        self.summary, self.members, self.mean = summary, summary.ordered, summary.mean
+        assert summary.mean is not None
+        self.summary, self.mean, self.anomaly = summary, summary.mean, y - summary.mean
+        if summary.ordered is None:
+            return  # angles have no order
+        self.members = summary.ordered
         self.count: np.ndarray | int = self.members.shape[1]
         if np.isnan(self.members[:, -1]).any():
             self.count = count_true(~np.isnan(self.members))
-        self.anomaly, self.level = y - self.mean, self.cdf(y)
+        self.level = self.cdf(y)
 
     def cdf(self, x: np.ndarray) -> np.ndarray:
         return count_true(self.members <= x[:, None]) / self.count
@@ -163,21 +173,30 @@ def _truth_terms(y: np.ndarray, climate: _Climate | None) -> Iterator[tuple[str,
 
 
 def _value_terms(
-    summary: Summary, y: np.ndarray, climate: _Climate | None
+    summary: Summary, asked: Questions, climate: _Climate | None
 ) -> Iterator[tuple[str, np.ndarray]]:
     """x is the forecast's mean and y the observation; a and b are their anomalies."""
-    x, quantiles = summary.mean, summary.quantiles
+    x, y, quantiles = summary.mean, asked.y, summary.quantiles
     if x is None or quantiles is None:
         return
     for term in ("crps", "log_score", "variance"):
         if (values := getattr(summary, term)) is not None:
             yield term, values
     error = x - y
-    yield from {"error": error, "squared": error**2, "xx": x * x, "xy": x * y}.items()
-    yield "absolute", np.abs(quantiles[0] - y)
+    yield from {"error": error, "squared": error**2}.items()
+    yield (
+        "absolute",
+        np.abs(wrapped(quantiles[0] - y, asked.turn) if asked.turn else quantiles[0] - y),
+    )
     for level, low, high in zip(INTERVALS, quantiles[1::2], quantiles[2::2], strict=False):
         yield f"coverage_{level}", (low <= y) & (y <= high)
         yield f"width_{level}", high - low
+    if asked.turn:
+        return  # the other scores need a straight line
+    yield from {"xx": x * x, "xy": x * y}.items()
+    scored = slice(len(LEVELS) if len(asked.levels) > len(LEVELS) else 0, None)
+    at = quantiles[scored] if len(quantiles) > 1 else quantiles
+    yield "pinball", pinball_loss(at, y, asked.levels[scored, None]).mean(axis=0)
     if climate:
         anomaly = x - climate.mean
         yield from {"aa": anomaly**2, "ab": anomaly * climate.anomaly}.items()
@@ -188,16 +207,16 @@ def _add_event(
     sums: Sums, cases: _Cases, model: str, label: str, p: np.ndarray, happened: np.ndarray
 ) -> None:
     """A missing probability, as between a categorical forecast's edges, leaves a NaN score."""
-    cases.add(sums, model, f"brier>{label}", (p - happened) ** 2)
+    cases.add(sums, model, f"brier{label}", (p - happened) ** 2)
     p = np.clip(np.nan_to_num(p), 0, 1)
-    cases.add(sums, model, f"yes>{label}", p > 0.5)
-    cases.add(sums, model, f"hit>{label}", (p > 0.5) * happened)
+    cases.add(sums, model, f"yes{label}", p > 0.5)
+    cases.add(sums, model, f"hit{label}", (p > 0.5) * happened)
     outcome = happened.astype(int)
     coarse = np.minimum((p * RELIABILITY_BINS + 1e-9).astype(int), RELIABILITY_BINS - 1)
     fine = np.minimum((np.arcsin(np.sqrt(p)) * (2 * ROC_BINS / np.pi)).astype(int), ROC_BINS - 1)
-    sums["day", model, f"binned>{label}"] = cases.by_day(2 * coarse + outcome, 2 * RELIABILITY_BINS)
-    sums["day", model, f"stated>{label}"] = cases.by_day(coarse, RELIABILITY_BINS, p)
-    sums["day", model, f"roc>{label}"] = cases.by_day(2 * fine + outcome, 2 * ROC_BINS)
+    sums["day", model, f"binned{label}"] = cases.by_day(2 * coarse + outcome, 2 * RELIABILITY_BINS)
+    sums["day", model, f"stated{label}"] = cases.by_day(coarse, RELIABILITY_BINS, p)
+    sums["day", model, f"roc{label}"] = cases.by_day(2 * fine + outcome, 2 * ROC_BINS)
 
 
 def _add_calibration(sums: Sums, model: str, summary: Summary, y: np.ndarray, bins: int) -> None:

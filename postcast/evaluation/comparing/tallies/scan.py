@@ -33,10 +33,12 @@ def scan(trials: Sequence[Trial], optional: Collection[str], seed: int) -> Tally
         shape=(len(times), *first.shape[1:]),
         families={},
         optional=tuple(optional),
-        events=(),
+        events={},
         climate=None,
         pit_bins={name: rank_count(f) or PIT_BINS for name, f in trials[0].forecasts.items()},
         seed=seed,
+        turn=trials[0].quantity.turn,
+        levels=_given_levels(trials[0]),
     )
     parts = []
     for trial in trials:
@@ -45,10 +47,19 @@ def scan(trials: Sequence[Trial], optional: Collection[str], seed: int) -> Tally
         arrays = _arrays(trial, climate)
         arrays[TRUTH, "day"] = day[at : at + trial.observation.sizes["time"]]
         families = {name: forecast.family for name, forecast in trial.forecasts.items()}
-        own = replace(plan, families=families, events=tuple(trial.events), climate=climate)
+        rules = {label: event.rule for label, event in trial.events.items()}
+        own = replace(plan, families=families, events=rules, climate=climate)
         lazy = any(_is_lazy(array) for array in arrays.values())
         parts.append((_scan_chunks if lazy else _scan)(own, (at, *[0] * (first.ndim - 1)), arrays))
     return Tally(cases, tuple(map(str, first.dims[2:])), days, merge(parts))
+
+
+def _given_levels(trial: Trial) -> tuple[float, ...]:
+    """The levels of the first forecast, most often the raw one, if it is one of quantiles."""
+    first = next(iter(trial.forecasts.values()))
+    if first.family != "quantiles" or "quantile" not in first.parameters.coords:
+        return ()
+    return tuple(first.parameters["quantile"].values.tolist())
 
 
 def is_equal_ensemble(forecast: Forecast) -> bool:
@@ -80,8 +91,8 @@ def _arrays(trial: Trial, climate: str | None) -> dict[tuple[str, str], Any]:
 
     arrays = {(TRUTH, "observation"): observed.data}
     for label, event in trial.events.items():
-        arrays[TRUTH, f"threshold>{label}"] = laid_out(event.threshold)
-        arrays[TRUTH, f"frequency>{label}"] = laid_out(event.frequency)
+        arrays[TRUTH, f"threshold{label}"] = laid_out(event.threshold)
+        arrays[TRUTH, f"frequency{label}"] = laid_out(event.frequency)
     for model, forecast in trial.forecasts.items():
         arrays[model, "status"] = laid_out(forecast.status, (), model)
         for name, own in parameter_dims(forecast.family).items():

@@ -1,5 +1,6 @@
 """Sums that blocks of cases add to, in any order."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -26,6 +27,11 @@ Key: TypeAlias = tuple[str, str, str]
 Sums: TypeAlias = dict[Key, Patch]
 #: The "model" of the terms that depend on the observations alone.
 TRUTH = ""
+
+
+def without_event(term: str) -> str:
+    """`brier` for `brier>=1`."""
+    return re.split("[<>]", term)[0]
 
 
 def merge(parts: Iterable[Sums]) -> Sums:

@@ -1,4 +1,4 @@
-"""The sums of a whole test period, regrouped by day, lead, season or site."""
+"""The sums of a whole test period, regrouped by day, lead, hour, month, season or site."""
 
 from collections.abc import Callable
 from functools import cache
@@ -35,6 +35,10 @@ class Tally:
             self.sums[key] = patch.values if whole else patch.add_to(np.zeros(shape))
         self.count = self.sums.setdefault(("time", TRUTH, "n"), np.zeros(shapes["time"]))
         self.valid = valid_time(cases).values
+        issued = np.broadcast_to(cases["time"].values[:, None], self.valid.shape)
+        self.hours, self.valid_hours = (
+            times.astype("datetime64[h]").astype(int) % 24 for times in (issued, self.valid)
+        )
         self._day = np.searchsorted(days, self.valid.astype("datetime64[D]"))
         self._used = np.bincount(self._day.ravel(), self.count.ravel(), len(days)) > 0
         self.days = days[self._used]
@@ -67,6 +71,18 @@ class Tally:
         """In the order of `SEASONS`, by valid time."""
         season = ((self.valid.astype("datetime64[M]").astype(int) + 1) % 12 // 3).ravel()
         return lambda model, term: np.bincount(season, self.sums["time", model, term].ravel(), 4)
+
+    def by_month(self) -> Totals:
+        """From January on, by valid time."""
+        month = (self.valid.astype("datetime64[M]").astype(int) % 12).ravel()
+        return lambda model, term: np.bincount(month, self.sums["time", model, term].ravel(), 12)
+
+    def by_hour(self, valid: bool = False) -> Totals:
+        """For each of the distinct `hours`, or `valid_hours`, in order."""
+        hour = np.unique((self.valid_hours if valid else self.hours).ravel(), return_inverse=True)[
+            1
+        ]
+        return lambda model, term: np.bincount(hour, self.sums["time", model, term].ravel())
 
     def by_site(self) -> Totals:
         return lambda model, term: self.sums["site", model, term]
