@@ -8,7 +8,6 @@ import xarray as xr
 from postcast.datasets.config.sources import ForecastSource, ObservationSource, find_files
 from postcast.datasets.gridded.files import gridded_format, open_gridded
 from postcast.datasets.gridded.to_cases import gridded_cases
-from postcast.datasets.pairing.matching import with_observations
 from postcast.datasets.pairing.observations import gridded_series
 from postcast.datasets.tables import TableFormat, read_table
 from postcast.datasets.tables.to_cases import table_cases, verif_keys
@@ -23,6 +22,8 @@ class ForecastFiles:
     data: xr.Dataset
     source: ForecastSource
     observed: ObservationSource | None
+    series: xr.DataArray | None = None  #: observations that the files hold by their own times
+    at_sites: bool = False  #: whether a grid was taken at the sites
 
 
 def read_forecasts(
@@ -72,9 +73,9 @@ def _from_gridded(
     if name in opened and "lead" in opened.dims and "lead" not in opened[name].dims:
         data = gridded_cases(opened.drop_vars(str(name)), source, file, None)
         series = gridded_series(opened, observed, file)  # its `time` can only be the valid time
-        data = with_observations(data, series, file, observed.tolerance)
-    else:
-        data = gridded_cases(opened, source, file, str(name))
+        series = series.assign_attrs(units=observed.units) if observed.units else series
+        return ForecastFiles(data, source, observed, series.rename("observation"))
+    data = gridded_cases(opened, source, file, str(name))
     if observed.units:
         data = data.assign(observation=data["observation"].assign_attrs(units=observed.units))
     return ForecastFiles(data, source, observed)
