@@ -9,8 +9,8 @@ from pathlib import Path
 from benchmarks.measure import Row
 
 HEADER = """\
-| Case | postcast | Peer | Peer's time | Ratio | Peak memory | Time at 10× size | Check |
-|---|--:|---|--:|--:|--:|--:|---|"""
+| Case | postcast | On two threads | Peer | Peer's time | Ratio | Peak memory | Time at 10× size | Check |
+|---|--:|--:|---|--:|--:|--:|--:|---|"""
 
 
 def duration(seconds: float | None) -> str:
@@ -24,6 +24,7 @@ def line(row: Row) -> str:
     cells = [
         row.case,
         duration(row.ours),
+        duration(row.two_threads),
         row.peer,
         duration(row.theirs),
         f"{ratio:,.{0 if ratio >= 20 else 1}f}×" if ratio else "",

@@ -1,9 +1,11 @@
 """EMOS beside a loop of SciPy's L-BFGS-B with analytic gradients, on simulated cases."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import torch
 import xarray as xr
 from scipy.optimize import minimize
 from scipy.special import expit, log_expit, ndtr
@@ -89,21 +91,43 @@ def truncated_normal(y: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> tuple[n
 
 
 def scipy_fit(score: Score, y: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """With the help that postcast gives itself: standardised inputs and a least-squares start."""
+    shift, centre, size, usual = y.mean(), mean.mean(), mean.std(), variance.mean()
+    x, spread = (mean - centre) / size, variance / usual
+    slope = max(x @ (y - shift) / len(y), 0)
+    unit = (y - shift - slope * x).std()
+    scaled, origin = y / unit, shift / unit  # the bound stays at zero
+
     def objective(theta: np.ndarray) -> tuple[float, np.ndarray]:
-        sd = np.sqrt(theta[2] + theta[3] * variance)
-        value, by_mean, by_sd = score(y, theta[0] + theta[1] * mean, sd)
+        sd = np.sqrt(theta[2] + theta[3] * spread)
+        value, by_mean, by_sd = score(scaled, origin + theta[0] + theta[1] * x, sd)
         by_c = by_sd / (2 * sd)
-        gradient = np.array([by_mean.sum(), by_mean @ mean, by_c.sum(), by_c @ variance])
-        return value.mean(), gradient / len(y)
+        gradient = np.array([by_mean.sum(), by_mean @ x, by_c.sum(), by_c @ spread])
+        return value.sum() / len(y), gradient / len(y)
 
     bounds = [(None, None), (0, None), (1e-8, None), (0, None)]
-    return minimize(objective, [0, 1, 1, 1], jac=True, method="L-BFGS-B", bounds=bounds).x
+    start = [0, slope / unit, 0.55, 0.35]
+    a, b, c, d = minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds).x
+    b *= unit / size
+    return np.array([shift + unit * a - b * centre, b, c * unit**2, d * unit**2 / usual])
+
+
+def fit_time(model: pc.Model, data: xr.Dataset, threads: int = 1) -> float:
+    torch.set_num_threads(threads)
+    return seconds(lambda: model.fit(data), repeats=9)
+
+
+def bare(family: str, **options: float) -> pc.Model:
+    """The peer checks no observations and learns no bounds, so neither does this model."""
+    bounded = family.startswith(("censored", "truncated"))
+    return pc.EMOS(
+        family=family, quality=False, **{"lower": 0 if bounded else None, "upper": None, **options}
+    )
 
 
 def beside_scipy(family: str, score: Score, cases: int) -> Row:
-    data = simulate(cases, PROBLEMS, family)
-    model = pc.EMOS(family=family)
-    ours = seconds(lambda: model.fit(data), repeats=7)
+    data, model = simulate(cases, PROBLEMS, family), bare(family)
+    two, ours = fit_time(model, data, 2), fit_time(model, data)
     count = PROBLEMS if family == "normal" else SAMPLE
     y, mean, sd = (
         data[name].values[:, 0, :count].T.copy()
@@ -125,14 +149,38 @@ def beside_scipy(family: str, score: Score, cases: int) -> Row:
         "SciPy L-BFGS-B loop" + ("" if count == PROBLEMS else f", scaled from {count}"),
         theirs * PROBLEMS / count,
         check=f"CRPS at most {np.nanmax(excess):+.0e} relative to the peer's",
+        two_threads=two,
     )
     if family != "normal":
         return row
     large = simulate(cases, 10 * PROBLEMS)
-    growth = seconds(lambda: model.fit(large), repeats=4) / ours
-    memory = [peak_mb(lambda d=d: model.fit(d)) for d in (data, large)]
-    check = f"{row.check}; {memory[1]:.0f} MB at 10× size"
-    return Row(row.case, ours, row.peer, row.theirs, memory[0], growth, check)
+    growth = seconds(lambda: model.fit(large), repeats=3) / ours
+    check = f"{row.check}; {fit_time(pc.EMOS(), data) * 1000:.0f} ms with every default check on"
+    return replace(row, peak_mb=peak_mb(lambda: model.fit(data)), growth=growth, check=check)
+
+
+def beside_normal() -> Iterator[Row]:
+    """The families that have no SciPy loop here."""
+    data = simulate(365, PROBLEMS, "truncated-normal")
+    capped = data.assign(observation=data["observation"].clip(max=15))
+    plain = fit_time(bare("normal"), data)
+    for family in (
+        "gumbel",
+        "gev",
+        "censored-gev",
+        "log-normal",
+        "censored-normal",
+        "truncated-normal",
+    ):
+        options = {"upper": 15.0} if family.endswith("-normal") and family != "log-normal" else {}
+        model, cases = bare(family, **options), capped if options else data
+        yield Row(
+            f"EMOS {family}{' with two bounds' if options else ''}, 365 cases",
+            fit_time(model, cases),
+            "postcast's normal",
+            plain,
+            two_threads=fit_time(model, cases, 2),
+        )
 
 
 def rolling() -> Row:
@@ -178,5 +226,7 @@ def run() -> Iterator[Row]:
     }.items():
         for cases in (23, 365):
             yield beside_scipy(family, score, cases)
+    yield from beside_normal()
+    torch.set_num_threads(1)
     if DATA.is_dir():
         yield rolling()

@@ -24,6 +24,7 @@ class Row:
     peak_mb: float | None = None
     growth: float | None = None  #: time at ten times the size, over `ours`
     check: str = ""  #: how the two results compare
+    two_threads: float | None = None  #: where `ours` and the peer have one thread each
 
 
 def seconds(work: Callable[[], object], repeats: int = 3) -> float:

@@ -13,7 +13,7 @@ T = TypeVar("T")
 
 def compiled(function: F) -> F:
     """Compiled on first use, and kept on disk if any of Numba's cache folders can be written."""
-    options = {"nogil": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:

@@ -11,7 +11,9 @@ from postcast.models.emos.solver import solve
 
 #: Values of all inputs that are held at a time. It bounds the working memory.
 CHUNK = 2**22
-_MOST_PROBLEMS = 2**13
+_MOST_PROBLEMS = 2**14
+#: Cases in a batch from which the compiled kernel fits it. Smaller jobs never load Numba.
+FUSED_FROM = 100_000
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,38 @@ def usable_cases(arrays: list[np.ndarray]) -> np.ndarray:
 
 def fit_columns(design: Design, arrays: list[np.ndarray]) -> Fits:
     """One problem for each column of the (time, ...) `arrays` that `Design.arrays` gives."""
-    rows = [np.moveaxis(a, 0, -1).copy(order="C").reshape(-1, len(a)) for a in arrays]
+    columns = [array.reshape(len(array), -1) for array in arrays]
+    if not _fuses(design, columns[0].size):
+        return _fit_rows(design, [column.T.copy(order="C") for column in columns])
+    fits = _fused(design, columns)
+    fits.coefficients[~fits.converged] = np.nan
+    if len(left := np.flatnonzero(~fits.converged & (fits.cases >= design.min_cases))):
+        rest = _fit_rows(design, [column.T[left] for column in columns])
+        fits.coefficients[left], fits.converged[left] = rest.coefficients, rest.converged
+    return fits
+
+
+def _fuses(design: Design, cases: int) -> bool:
+    settings = design.settings
+    plain = settings.loss == "crps" and design.shrinkage is None and settings.device == "cpu"
+    return plain and cases >= FUSED_FROM
+
+
+def _fused(design: Design, columns: list[np.ndarray]) -> Fits:
+    """The kernel's fits to arrays on (case, problem). What it leaves unsolved is for `solve`."""
+    from postcast.models.emos.fused import solving
+
+    y, *inputs = columns
+    limits = {side: inputs.pop() for side in reversed(design.settings.bound_variables)}
+    coefficients, cases, converged = solving.solve(
+        y, inputs, design.equations, design.settings.iterations, limits
+    )
+    return Fits(
+        coefficients, cases, converged & (cases >= design.min_cases), np.empty((len(cases), 0))
+    )
+
+
+def _fit_rows(design: Design, rows: list[np.ndarray]) -> Fits:
     fits = Fits.empty(design, len(rows[0]))
     usable = usable_cases(rows)
     fits.cases[:] = usable.shape[1] if usable.all() else usable.sum(axis=1)
@@ -72,13 +105,24 @@ def fit_slices(
     fits = Fits.empty(design, len(keys), sites)
     fits.cases[:] = length
     end, least = len(keys), int(np.searchsorted(length, design.min_cases))
+    fuse = _fuses(design, int(length[least:].sum()))
     while end > least:  # from the longest down, so that a chunk needs little padding
         longest = int(length[end - 1])
         begin = max(least, end - problems_at_a_time(longest, len(arrays)))
         index = np.arange(begin, end)
         usable = np.arange(longest) < length[index, None]
         cases = np.minimum(first[index, None] + np.arange(longest), len(site) - 1)
-        _solve_into(fits, index, design, [array[cases] for array in arrays], usable, site[cases])
+        rows = [array[cases] for array in arrays]
+        if design.settings.station_bias:
+            fits.bias[index] = _insert_station_bias(design, rows, usable, site[cases], sites)
+        if fuse:
+            rows[0][~usable] = np.nan
+            found = _fused(design, [row.T for row in rows])
+            fits.coefficients[index], fits.converged[index] = found.coefficients, found.converged
+            left = ~found.converged
+            index, usable, rows = index[left], usable[left], [row[left] for row in rows]
+        if len(index):
+            _solve_into(fits, index, design, rows, usable)
         end = begin
     return Fits(fits.coefficients[back], fits.cases[back], fits.converged[back], fits.bias[back])
 
@@ -89,7 +133,6 @@ def _solve_into(
     design: Design,
     rows: list[np.ndarray],
     usable: np.ndarray,
-    site: np.ndarray | None = None,
 ) -> None:
     settings, equations = design.settings, design.equations
     if settings.loss == "log":
@@ -102,18 +145,22 @@ def _solve_into(
     y, *inputs = (torch.as_tensor(row, device=settings.device) for row in rows)
     limits = {side: inputs.pop() for side in reversed(settings.bound_variables)}
     with torch.no_grad():
-        if site is not None and settings.station_bias:
-            forecasts = len(equations.forecasts)
-            error = y - sum(inputs[:forecasts]) / forecasts
-            weight = torch.ones_like(y) if used is None else used
-            at = torch.as_tensor(site, device=y.device)
-            bias, without_own = station_bias(error, weight, at, fits.bias.shape[1])
-            fits.bias[index] = bias.cpu().numpy()
-            inputs.insert(equations.mean_terms - 1, without_own)
         coefficients, converged = solve(
             y, inputs, used, equations, settings.loss, settings.iterations, limits, design.shrinkage
         )
     fits.coefficients[index], fits.converged[index] = coefficients.cpu(), converged.cpu()
+
+
+def _insert_station_bias(
+    design: Design, rows: list[np.ndarray], usable: np.ndarray, site: np.ndarray, sites: int
+) -> np.ndarray:
+    """Put each case's station bias among the inputs in `rows`, and return those of the sites."""
+    forecasts = len(design.equations.forecasts)
+    error = np.where(usable, rows[0] - sum(rows[1 : 1 + forecasts]) / forecasts, 0.0)
+    errors, used, at = map(torch.as_tensor, (error, usable * 1.0, site))
+    bias, without_own = station_bias(errors, used, at, sites)
+    rows.insert(design.equations.mean_terms, without_own.numpy())
+    return bias.numpy()
 
 
 def station_bias(error: Tensor, used: Tensor, site: Tensor, sites: int) -> tuple[Tensor, Tensor]:

@@ -29,6 +29,7 @@ def fitted(
     low: float,
     high: float,
     degree: int,
+    *,
     derived: int = 0,
 ) -> tuple[float, ...]:
     """Coefficients, the constant first, of the polynomial through Chebyshev's points."""

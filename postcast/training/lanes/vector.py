@@ -11,14 +11,17 @@ from itertools import product
 from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
 #: In annotations: the values of all lanes, and a truth value for each.
 Lanes: TypeAlias = Any
 Mask: TypeAlias = Any
+
+#: Each function under it takes Numba's typing context first, which its callers leave out.
+intrinsic: Any = extending.intrinsic
 
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)

@@ -117,7 +117,8 @@ def _compile(variant: Any, *_: Any) -> Callable[..., Lanes]:
                     if form.terms_end > form.mean_end:
                         sd *= exp(at_most(at_least(stretch, -12), 12))
                 lower = get(block, at + form.terms_end) if has_lower else zero
-                upper = get(block, at + rows - 1) if has_upper else zero
+                # An absent case is all zeros, and needs room between its bounds.
+                upper = get(block, at + rows - 1) + (1 - used) if has_upper else zero
                 s = score(get(block, at + Y), mu, sd, lower, upper, shape)
                 m, t = s[1] * used, s[2] * used
                 mm, mt, tt = s[3] * used, s[4] * used, s[5] * used

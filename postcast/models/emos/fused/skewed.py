@@ -1,7 +1,7 @@
 """The CRPS of the log-normal and the generalised extreme value (GEV) families on lanes."""
 
 import math
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.special import gamma
@@ -19,15 +19,20 @@ _EULER = float(np.euler_gamma)
 _DEEPEST = 8.0  # −log F beyond which F counts as zero
 _DECAY = fitted(lambda s: -np.expm1(-s) / s, 0, _DEEPEST, 11)
 _SMALL = 0.25  # below this |q|, the derivatives of log(1 + q)/q come from a polynomial
-_RATIO = tuple(fitted(lambda q: np.log1p(q) / q, -0.3, 0.3, 9, n) + (0.0,) * n for n in range(3))
-#: The mean of the largest of one and of two draws, with two derivatives in ξ.
-_MEANS = tuple(
-    tuple(
-        fitted(lambda x, n=n: (n**x * gamma(1 - x) - 1) / x, -0.3, 0.5, 11, d) + (0.0,) * d
-        for d in range(3)
-    )
-    for n in (1, 2)
-)
+
+
+def _with_derivatives(*fit: Any) -> tuple[tuple[float, ...], ...]:
+    """Zeros fill them up to one length, and so to one type."""
+    return tuple(fitted(*fit, derived=n) + (0.0,) * n for n in range(3))
+
+
+def _fitted_mean(draws: int) -> tuple[tuple[float, ...], ...]:
+    """The mean of the largest of so many draws, with two derivatives, as polynomials in ξ."""
+    return _with_derivatives(lambda x: (draws**x * gamma(1 - x) - 1) / x, -0.3, 0.5, 11)
+
+
+_RATIO = _with_derivatives(lambda q: np.log1p(q) / q, -0.3, 0.3, 9)
+_MEANS = (_fitted_mean(1), _fitted_mean(2))
 
 
 @inlined

@@ -1,6 +1,6 @@
 """Handing problems to the kernel, a part to each thread, and bringing back their coefficients."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import torch
@@ -14,18 +14,23 @@ from postcast.training.lanes.vector import WIDTH
 
 _PART = 2**19  # values converted at a time, so that the kernel finds them in the cache
 _LONG = 2048  # cases from which a problem is shared out among the lanes
-_FAR = 1e18  # stands for an infinite bound
 
 
 def solve(
-    y: np.ndarray, inputs: Sequence[np.ndarray], equations: Equations, iterations: int
+    y: np.ndarray,
+    inputs: Sequence[np.ndarray],
+    equations: Equations,
+    iterations: int,
+    by_case: Mapping[str, np.ndarray],
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Coefficients, cases and convergence of the CRPS fits to arrays on (case, problem).
 
-    A case with a NaN is left out. The coefficients of a problem that did not converge mean nothing.
+    `by_case` holds a `lower` or `upper` bound that varies. A case with a NaN is left out. The
+    coefficients of a problem that did not converge mean nothing.
     """
     k, size = equations.mean_terms, len(equations.names)
-    bounds = [np.clip(b, -_FAR, _FAR) for b in (equations.lower, equations.upper) if b is not None]
+    lower, upper = by_case.get("lower", equations.lower), by_case.get("upper", equations.upper)
+    bounds = [bound for bound in (lower, upper) if bound is not None]
     rows = [y, inputs[0], inputs[k], *inputs[1:k], *inputs[k + 1 :]]
     form = Form(
         forecasts=len(equations.forecasts),
@@ -38,7 +43,7 @@ def solve(
     # For each of the kernel's coefficients, its place among those of the equations.
     order = np.array([0, k + 1, 1, k + 2, *range(2, k + 1), *range(k + 3, size)])
     limits = np.array(equations.limits(LEAST_VARIANCE), np.float32)[:, order].copy()
-    fit = kernel(equations.family, equations.lower is not None, equations.upper is not None)
+    fit = kernel(equations.family, lower is not None, upper is not None)
 
     # Single precision keeps its digits for departures from a value of the problem's own.
     origins = np.zeros((form.terms_end, y.shape[1]))
