@@ -9,7 +9,7 @@ from pathlib import Path
 from benchmarks.measure import Row
 
 HEADER = """\
-| Case | postcast | On two threads | Peer | Peer's time | Ratio | Peak memory | Time at 10× size | Check |
+| Case | postcast | 2 threads | Peer | Peer's time | Ratio | Memory | Time at 10× size | Check |
 |---|--:|--:|---|--:|--:|--:|--:|---|"""
 
 
