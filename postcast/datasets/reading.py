@@ -13,6 +13,7 @@ from postcast.datasets.config.sources import find_files
 from postcast.datasets.gridded.files import gridded_format, open_gridded
 from postcast.datasets.gridded.to_cases import is_saved_dataset
 from postcast.datasets.pairing.assembly import Reader
+from postcast.datasets.pairing.periods.schedule import Schedule
 from postcast.files import PathLike
 
 
@@ -48,6 +49,8 @@ def read_like(source_json: str | None, path: Any, chunks: Any = None) -> xr.Data
     """
     remembered = json.loads(source_json or "{}")
     sites, units = remembered.pop("sites", None), remembered.pop("units", None)
+    schedule = remembered.pop("schedule", None)
+    schedule = schedule and Schedule.parse(schedule, "the model's source")
     apart = remembered.pop("observations_apart", False)
     files = find_files(path)
     grids = [file for file in files if gridded_format(file)]
@@ -64,12 +67,15 @@ def read_like(source_json: str | None, path: Any, chunks: Any = None) -> xr.Data
         name = observed.get("value") or observed.get("variable")
         if not apart:
             remembered["observations"] = observed
+        elif schedule and schedule.combined:
+            pass  # a column beside the forecast's steps cannot hold the longer period
         elif name and not grids and name != remembered["forecasts"].get("value"):
-            remembered["observations"] = {"value": name, "units": observed.get("units")}
+            kept = {key: observed.get(key) for key in ("units", "period", "statistic")}
+            remembered["observations"] = {"value": name, **kept}
     elif observed is not None and ("fields" not in remembered or "embedding" in remembered):
         remembered["observations"] = {**observed, "path": files}
     experiment = Experiment.parse({**remembered, "chunks": chunks}, "the model's source")
-    return Reader(experiment, sites and _sites_from(sites), units, is_new=True).read()
+    return Reader(experiment, sites and _sites_from(sites), units, True, schedule).read()
 
 
 def _is_saved(file: Path) -> bool:
@@ -81,7 +87,10 @@ def _is_saved(file: Path) -> bool:
 
 def _sites_from(listed: dict[str, list[Any]]) -> xr.Dataset:
     if "station" not in listed:
-        return xr.Dataset(coords=listed)
+        grid = ("lat", "lon")
+        return xr.Dataset(
+            coords={k: (grid, v) if np.ndim(v) == 2 else v for k, v in listed.items()}
+        )
     kinds = {"station": str, "station_name": str}
     return xr.Dataset(
         coords={k: ("station", np.array(v, kinds.get(k, float))) for k, v in listed.items()}

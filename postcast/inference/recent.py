@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from postcast.datasets.cases.lateness import lateness, with_lateness
 from postcast.datasets.cases.layout import has_forecast
 from postcast.datasets.cases.roots import square_roots
 from postcast.datasets.cases.series import Aggregation, aggregate
@@ -16,7 +17,9 @@ from postcast.datasets.cases.units import convert
 from postcast.datasets.config.sources import ForecastSource, ObservationSource, find_files
 from postcast.datasets.gridded.files import gridded_format
 from postcast.datasets.pairing.matching import with_observations
-from postcast.datasets.pairing.observations import read_observations
+from postcast.datasets.pairing.observations import read_as_stamped, read_observations
+from postcast.datasets.pairing.periods.clock import PLAIN_DATES
+from postcast.datasets.pairing.periods.observed import at_valid_times
 from postcast.datasets.tables import TableFormat, read_table
 from postcast.errors import PostcastError, PostcastWarning, blaming
 from postcast.files import PathLike
@@ -39,14 +42,23 @@ def with_recent(model: Model, data: xr.Dataset, path: PathLike) -> xr.Dataset:
         return data
     observed = read_recent(model, find_files(path))
     longer = data.reindex(time=_issue_times(data, observed["time"].values))
-    tolerance = source_keys(model).get("observations", {}).get("tolerance")
-    matched = with_observations(
-        longer, observed, str(path), tolerance and parse_duration(tolerance)
-    )
+    matched = paired_as_trained(model, longer, observed, str(path))
     if "observation" in longer:
+        wait = max(lateness(matched), lateness(longer))
         matched["observation"] = matched["observation"].fillna(longer["observation"])
+        matched = with_lateness(matched, wait)
     _warn_if_unpaired(model, data, matched, path)
     return matched
+
+
+def paired_as_trained(
+    model: Model, cases: xr.Dataset, series: xr.DataArray, file: str
+) -> xr.Dataset:
+    """`cases` with the observations of `read_recent`, by the rules of the training data."""
+    keys = source_keys(model)
+    tolerance = keys.get("observations", {}).get("tolerance")
+    zone = keys.get("forecasts", {}).get("timezone")
+    return with_observations(cases, series, file, tolerance and parse_duration(tolerance), zone)
 
 
 def read_recent(model: Model, files: Sequence[Path]) -> xr.DataArray:
@@ -68,10 +80,11 @@ def read_recent(model: Model, files: Sequence[Path]) -> xr.DataArray:
 def _series(keys: dict[str, Any], files: Sequence[Path]) -> xr.DataArray:
     path, file = list(files), files[0]
     own = {**keys.get("observations", {}), "path": path}
+    kind = keys.get("quantity")
     if "forecasts" not in keys:
-        return read_observations(ObservationSource.parse(own, "observations"))
+        return read_observations(ObservationSource.parse(own, "observations"), kind=kind)
     like = ForecastSource.parse({**keys["forecasts"], "path": path}, "forecasts")
-    shift = timedelta(0)
+    lead = None
     if not keys.get("observations_apart") and not gridded_format(file):
         own = like.model_dump(include=set(TableFormat.model_fields), exclude_defaults=True) | own
         table = read_table(file, ObservationSource.parse(own, "observations"))
@@ -83,9 +96,14 @@ def _series(keys: dict[str, Any], files: Sequence[Path]) -> xr.DataArray:
                     f"{file}: {like.issue_time[0]!r} is the issue time in this model's files; give "
                     "the times of the observations in a column `valid_time` in its place"
                 )
-            own["valid_time"], shift = like.issue_time, like.fixed_lead or shift
-    series = read_observations(ObservationSource.parse(own, "observations"), like=like)
-    return series.assign_coords(time=series["time"].values + np.timedelta64(shift))
+            own["valid_time"], lead = like.issue_time, like.fixed_lead or timedelta(0)
+    source = ObservationSource.parse(own, "observations")
+    if lead is None:
+        return read_observations(source, like=like, kind=kind)
+    series = read_as_stamped(source, like=like, kind=kind)
+    series.attrs.pop(PLAIN_DATES, None)  # an issue date and its lead end a period
+    series = series.assign_coords(time=series["time"].values + np.timedelta64(lead))
+    return at_valid_times(series, source, str(file))
 
 
 def _warn_if_unpaired(model: Model, data: xr.Dataset, matched: xr.Dataset, path: PathLike) -> None:

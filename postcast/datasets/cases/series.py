@@ -8,6 +8,8 @@ import xarray as xr
 from pydantic import Field
 
 from postcast.datasets.cases.layout import Labelled
+from postcast.datasets.cases.quantity import Quantity, target
+from postcast.datasets.notes import note
 from postcast.errors import PostcastError
 from postcast.options import Duration, Options, parse_duration
 
@@ -59,7 +61,7 @@ def aggregate(data: Labelled, period: str | timedelta, coverage: float = 0.8) ->
     missing where under `coverage` of the period has values. Rain stays an amount for each step.
     """
     data = data.sortby("time")
-    number, seconds = _periods(data["time"], period)
+    number, seconds = _periods(_inside_own_period(data), period)
     _, first, rows = np.unique(number, return_index=True, return_counts=True)
     least = coverage * seconds[first] / (usual_step(data["time"].values) / np.timedelta64(1, "s"))
     kept = rows >= least - 1e-9
@@ -69,14 +71,19 @@ def aggregate(data: Labelled, period: str | timedelta, coverage: float = 0.8) ->
             "aggregate over a shorter period or lower the coverage"
         )
 
+    if rows.max() == 1:
+        said = "`aggregate` changed nothing, since none of its periods holds more than one time"
+        note(None, f"{said}; for daily sums or extremes, state `period` under observations", True)
+
     def mean(values: xr.DataArray) -> xr.DataArray:
         result = values.isel(time=(first + rows - 1)[kept])
         if values.dtype.kind not in "fiub":
             return result
-        if values.name == "direction":
-            angle = np.radians(values.values)
-            east, north = (mean(values.copy(data=f(angle)).rename(None)) for f in (np.sin, np.cos))
-            return result.copy(data=np.degrees(np.arctan2(east.values, north.values)) % 360)
+        if (own := Quantity.of(values)).is_angle:
+            radians, plain = 2 * np.pi / own.full_turn, values.drop_attrs().rename(None)
+            angle = values.values * radians
+            east, north = (mean(plain.copy(data=f(angle))).values for f in (np.sin, np.cos))
+            return result.copy(data=np.arctan2(east, north) / radians % own.full_turn)
         series = np.moveaxis(values.values, axis := values.get_axis_num("time"), -1)
         present = np.isfinite(series)
         total = np.add.reduceat(np.where(present, series, 0), first, axis=-1, dtype=float)
@@ -88,6 +95,16 @@ def aggregate(data: Labelled, period: str | timedelta, coverage: float = 0.8) ->
         return mean(data)
     means = {name: mean(v) for name, v in data.data_vars.items() if "time" in v.dims}
     return data.isel(time=(first + rows - 1)[kept]).assign(means)
+
+
+def _inside_own_period(data: Labelled) -> xr.DataArray:
+    """The times by which values are grouped: a day that ends on 1 February belongs to January."""
+    own = Quantity.of(data) if isinstance(data, xr.DataArray) else target(data)
+    is_stamped_at_end = own.period and not ("lead" in data.coords and data["lead"].values.any())
+    if not is_stamped_at_end or data["time"].dtype.kind != "M":
+        return data["time"]
+    half = np.timedelta64(own.period / 2 if isinstance(own.period, timedelta) else timedelta(1))
+    return data["time"] - half
 
 
 def _periods(time: xr.DataArray, period: str | timedelta) -> tuple[np.ndarray, np.ndarray]:

@@ -1,5 +1,6 @@
 """The file that `verify` reads, and the forecasts made elsewhere that it names."""
 
+import json
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,16 +10,24 @@ import xarray as xr
 from pydantic import model_validator
 
 from postcast.datasets.cases.layout import conform, has_forecast
+from postcast.datasets.cases.quantity import Quantity
 from postcast.datasets.cases.recognition import with_target
 from postcast.datasets.cases.units import convert
 from postcast.datasets.config.experiment import Experiment
-from postcast.datasets.config.sources import ForecastSource, find_files, resolve_paths
+from postcast.datasets.config.sources import (
+    ForecastSource,
+    ObservationSource,
+    find_files,
+    resolve_paths,
+)
 from postcast.datasets.config.table_format import Text
 from postcast.datasets.gridded.files import gridded_format
 from postcast.datasets.notes import collecting
 from postcast.datasets.pairing.describing import described, on_asked_scale
 from postcast.datasets.pairing.matching import with_observations
-from postcast.datasets.pairing.observations import read_observations
+from postcast.datasets.pairing.observations import read_as_stamped
+from postcast.datasets.pairing.periods.clock import period_name
+from postcast.datasets.pairing.periods.observed import at_valid_times, with_period
 from postcast.datasets.reading import read
 from postcast.distributions.forecast import Forecast
 from postcast.errors import PostcastError, blaming
@@ -129,19 +138,38 @@ def _saved(file: Path, keys: Verification, observed: bool) -> tuple[Forecast, xr
         return forecast, data
     if keys.observations is None or not keys.observations.path:
         raise PostcastError(f"{file}: a saved forecast has no observations; give them a `path`")
-    for key in keys.model_fields_set & {"leads", "stations", "aggregate", "drop_zero_spread"}:
+    for key in keys.model_fields_set & {
+        "leads",
+        "stations",
+        "places",
+        "aggregate",
+        "drop_zero_spread",
+    }:
         raise PostcastError(f"{file}: `{key}` does not apply to a saved forecast; remove it")
     source = keys.observations
     with collecting() as notes:
-        series = read_observations(source, keys.chunks)
-        data = with_observations(data, series, source.path[0], source.tolerance)
         own = forecast.quantity.in_own_units()
+        series = _observed_like(source, own, keys)
+        data = with_observations(data, series, source.path[0], source.tolerance)
         if own.units:
             with blaming(source.path[0]):
                 data["observation"] = convert(data["observation"], own.units)
         data = described(with_target(data, own), keys, source.path[0])
         data = on_asked_scale(data, keys, source.path[0])
     return forecast, data.assign_attrs(notes="\n".join(notes))
+
+
+def _observed_like(source: ObservationSource, own: Quantity, keys: Verification) -> xr.DataArray:
+    """The observations for a saved forecast, whose distributions fit one period only."""
+    file, kind = source.path[0], keys.quantity or (own.kind if own.is_angle else None)
+    series = read_as_stamped(source, keys.chunks, kind=kind)
+    source = with_period(source, series, file, own)
+    if own.period and source.period not in (None, own.period):
+        raise PostcastError(
+            f"{file}: the saved forecast covers {period_name(own.period)}, and these observations "
+            "another period; correct `period`, or give observations for the forecast's"
+        )
+    return at_valid_times(series, source, file)
 
 
 def _probabilities(source: OutsideSource, keys: dict[str, Any]) -> tuple[Forecast, xr.Dataset]:
@@ -160,6 +188,11 @@ def _probabilities(source: OutsideSource, keys: dict[str, Any]) -> tuple[Forecas
         parts = [
             read({**keys, "forecasts": source.plain(value=columns[e], units=units)}) for e in edges
         ]
+    if json.loads(parts[0].attrs["postcast_source"]).get("schedule", {}).get("combined"):
+        raise PostcastError(
+            f"{file}: probabilities cannot be added up to the observed period; if they are for "
+            "that period, state it with `period` under forecasts"
+        )
     stated = xr.concat([Forecast.raw(part).mean() for part in parts], "category", join="outer")
     stated = stated.drop_attrs(deep=False).compute() / (100 if source.percent else 1)
     if (stated < 0).any() or (stated > 1 + 1e-6).any():
