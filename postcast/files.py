@@ -7,7 +7,7 @@ import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import pairwise
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import TYPE_CHECKING
 
 from postcast.errors import PostcastError
@@ -37,6 +37,14 @@ def replacing(path: PathLike) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def sqlite_uri(path: PathLike, mode: str) -> str:
+    """SQLite allows no host in a URI, so a Windows share goes in the path: file:////host/share."""
+    uri = (
+        path if isinstance(path, PurePath) and path.is_absolute() else Path(path).absolute()
+    ).as_uri()
+    return f"{uri if uri.startswith('file:///') else uri.replace('//', '////', 1)}?mode={mode}"
 
 
 def write_text(text: str, path: PathLike) -> None:

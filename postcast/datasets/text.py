@@ -9,6 +9,8 @@ import os
 import re
 import zipfile
 import zlib
+from collections.abc import Sequence
+from fnmatch import fnmatch
 from pathlib import Path
 from typing import IO, Any
 
@@ -39,8 +41,11 @@ def read_text(path: PathLike, encoding: str | None = None, stray_nul: bool = Fal
     return as_utf8(content, str(path), encoding).decode()
 
 
-def read_bytes(path: PathLike, limit: int = MAX_BYTES) -> bytes:
-    """The file's content, unpacked if it is gzip, bzip2, xz or a zip of one file."""
+def read_bytes(path: PathLike, limit: int = MAX_BYTES, members: Sequence[str] = ()) -> bytes:
+    """The file's content, unpacked if it is gzip, bzip2, xz or a zip of one file.
+
+    In a zip of several, one must fit a pattern in `members`.
+    """
     try:
         with Path(path).open("rb") as file:
             size = os.fstat(file.fileno()).st_size
@@ -48,7 +53,7 @@ def read_bytes(path: PathLike, limit: int = MAX_BYTES) -> bytes:
     except OSError as error:
         raise PostcastError(f"{path}: {error.strerror or error}; check the path") from None
     try:
-        if (packed := _unpacker(content, path)) is None:
+        if (packed := _unpacker(content, path, members)) is None:
             return content
         with packed:
             most = min(limit, max(_ALWAYS_UNPACKED, MAX_EXPANSION * len(content)))
@@ -62,7 +67,15 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith(b"PK\x03\x04") and b"xl/workbook." in content[-(2**20) :]
 
 
-def _unpacker(content: bytes, path: PathLike) -> Any:
+def zipped_names(path: PathLike) -> list[str]:
+    """The files in a zip; none for any other file."""
+    if not zipfile.is_zipfile(path):
+        return []
+    with zipfile.ZipFile(path) as archive:
+        return archive.namelist()
+
+
+def _unpacker(content: bytes, path: PathLike, members: Sequence[str]) -> Any:
     if content.startswith(b"\x1f\x8b"):
         return gzip.open(io.BytesIO(content))
     if content.startswith(b"BZh") and content[4:10] == b"1AY&SY":
@@ -75,6 +88,7 @@ def _unpacker(content: bytes, path: PathLike) -> Any:
     names = [n for n in archive.namelist() if not n.endswith("/") and not n.startswith("__MACOSX")]
     if "content.xml" in names:
         raise PostcastError(f"{path}: OpenDocument files are not read; save it as .xlsx or CSV")
+    names = [n for n in names if any(fnmatch(Path(n).name, m) for m in members)] or names
     if len(names) != 1:
         raise PostcastError(f"{path}: the archive holds {len(names)} files; unpack it and name one")
     return archive.open(names[0])

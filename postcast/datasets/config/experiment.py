@@ -19,6 +19,7 @@ from postcast.datasets.config.sources import (
     ForecastSource,
     ObservationSource,
     PathText,
+    Source,
     resolve_paths,
 )
 from postcast.datasets.config.table_format import Text, Texts
@@ -154,7 +155,9 @@ class Experiment(Options):
     def located(self, folder: Path) -> Self:
         """This experiment with its relative paths taken from `folder`."""
         moved = {
-            key: source.model_copy(update={"path": resolve_paths(source.path, folder)})
+            key: source.located(folder)
+            if isinstance(source, Source)
+            else source.model_copy(update={"path": resolve_paths(source.path, folder)})
             for key in SECTIONS
             if (source := getattr(self, key)) is not None
         }

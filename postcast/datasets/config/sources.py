@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, field_validator, m
 
 from postcast.datasets.cases.quantity import NAMED_PERIODS, Period, Statistic
 from postcast.datasets.config.table_format import TableFormat, Text, Texts, listed
+from postcast.datasets.config.yaml_files import load_keys
 from postcast.errors import PostcastError, suggest
 from postcast.options import Duration, format_duration, parse_duration
 
@@ -64,6 +65,25 @@ Shift = Annotated[
     timedelta, BeforeValidator(_as_shift), PlainSerializer(format_duration, when_used="json")
 ]
 PathText = Annotated[str, BeforeValidator(_as_text)]
+#: A built-in profile's name, a profile file, or such a file's keys.
+Provider = str | dict[str, Any]
+
+
+def _is_profile_file(provider: Provider | None) -> bool:
+    return isinstance(provider, str) and bool(Path(provider).suffix)
+
+
+def profile_keys(provider: Provider) -> Provider:
+    """A profile file's keys in place of its path. Models store these, and so need no file."""
+    if not _is_profile_file(provider):
+        return provider
+    kind = "provider's profile, which has keys such as `keys:` and `variables:`"
+    return load_keys(resolve_paths(provider, Path())[0], kind, refuses=["forecasts"])[0]
+
+
+ProviderKey = Annotated[
+    Provider, BeforeValidator(_as_text), PlainSerializer(profile_keys, when_used="json")
+]
 Paths = Annotated[tuple[str, ...], BeforeValidator(_as_paths)]
 Durations = Annotated[tuple[Duration, ...], BeforeValidator(listed)]
 
@@ -72,6 +92,7 @@ class Source(TableFormat):
     """What both sections share. A name is a table's column or a gridded file's variable."""
 
     path: Paths = ()
+    provider: ProviderKey | None = None  #: says what a table's columns mean; default: detected
     valid_time: Texts = ()  #: one column, or several that are joined, such as date and hour
     station: Text | None = None
     value: Text | None = None
@@ -109,6 +130,13 @@ class Source(TableFormat):
     @property
     def name(self) -> str | None:
         return self.value or self.variable
+
+    def located(self, folder: Path) -> Self:
+        """With its relative paths taken from `folder`."""
+        moved: dict[str, Any] = {"path": resolve_paths(self.path, folder)}
+        if _is_profile_file(self.provider):
+            moved["provider"] = resolve_paths(self.provider, folder)[0]
+        return self.model_copy(update=moved)
 
 
 class ForecastSource(Source):

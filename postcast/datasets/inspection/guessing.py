@@ -1,28 +1,30 @@
 """Guessing the keys for a file: by the names of its columns, then by what their values do."""
 
 import re
-from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from postcast.datasets.config.sources import Source
+from postcast.datasets.config.sources import ObservationSource, Source
 from postcast.datasets.gridded.files import gridded_format, open_gridded
 from postcast.datasets.gridded.to_cases import is_saved_dataset
+from postcast.datasets.inspection.column_roles import is_label, is_model_output, words
 from postcast.datasets.inspection.forecast_columns import (
     distances,
     likeliest_models,
     named_ensemble,
 )
+from postcast.datasets.inspection.guess import NO_LEAD, Guess
+from postcast.datasets.inspection.provider_tables import provider_guess
 from postcast.datasets.providers.waves.formats import wave_format
-from postcast.datasets.tables import Table, TableFormat, read_table, station_formats, usual_names
+from postcast.datasets.tables import Table, TableFormat, station_formats, usual_names
 from postcast.datasets.tables.joined_rows import Rows, usual_time
 from postcast.datasets.tables.numbers import find_codes
-from postcast.datasets.tables.to_cases import verif_keys
+from postcast.datasets.tables.opening import open_tables
+from postcast.datasets.tables.provided.recognition import profile_of
 from postcast.datasets.tables.to_series import is_value_table
 from postcast.errors import PostcastError, suggest
 
@@ -32,36 +34,27 @@ _TIMES = {"issue_time", "valid_time"}
 _SAMPLE = 20_000  # rows
 
 
-@dataclass
-class Guess:
-    """Keys for one file. `observed` names the observations in it; `reasons` go with doubts."""
-
-    keys: dict[str, Any]
-    observed: str | None = None
-    is_forecast: bool = True
-    reasons: dict[str, str] = field(default_factory=dict)
-    unused: list[str] = field(default_factory=list)
-    stations: list[str] = field(default_factory=list)
-    size: int = 0  #: bytes of a gridded file's largest variable
-
-
 def guess(
     path: Path,
     given: dict[str, Any],
     observed: str | None = None,
     role: str | None = None,
-    stations: Sequence[str] = (),
+    like: Guess | None = None,
 ) -> Guess:
     """The keys that `given` leaves open.
 
-    `role` is "forecasts" or "observations", if known, and `stations` are the forecasts' ids.
+    `role` is "forecasts" or "observations", if known, and `like` is the forecasts' guess.
     """
     if gridded_format(path):
         return _gridded(path, given, observed, role)
-    if path.is_dir() or station_formats.archive_format(path):
-        return _archive(path, given)
-    table = read_table(path, **{k: v for k, v in given.items() if k in TableFormat.model_fields})
-    if station_formats.ecad_element(table) or is_value_table(table) or "format" in given:
+    if path.is_dir() or station_formats.archive_format(path) == "monthly":
+        return Guess(given, is_forecast=False)
+    opening = {*TableFormat.model_fields, "provider", "format", "value"}
+    source = ObservationSource.parse({k: v for k, v in given.items() if k in opening}, "--set")
+    (table,) = open_tables([path], source)
+    if profile := profile_of(table, source):
+        return provider_guess(table, profile, given, observed, role, like)
+    if is_value_table(table) or "format" in given:
         return Guess(given, is_forecast=False)
     if wave_format(path):
         directed = (
@@ -69,19 +62,9 @@ def guess(
         )
         keys = {"valid_time": "time", "value": "height", **directed, **given}
         return Guess(keys, is_forecast=role == "forecasts")
-    if "value" not in given and set(stations) & set(table.columns):
+    if "value" not in given and like and set(like.stations) & set(table.columns):
         return Guess({"format": "wide", **given}, is_forecast=False)
-    if role != "observations" and (verif := verif_keys(table)):
-        return Guess(verif | given, observed or "obs")
     return _TableGuesser(table, given, observed, role).guess()
-
-
-def _archive(path: Path, given: dict[str, Any]) -> Guess:
-    if path.is_dir() or "value" in given or station_formats.archive_format(path) != "ghcn":
-        return Guess(given, is_forecast=False)
-    first, *others = station_formats.ghcn_elements(path)
-    reasons = {"value": "the first of the file's elements"}
-    return Guess({"value": first, **given}, None, False, reasons, others)
 
 
 def _gridded(path: Path, given: dict[str, Any], observed: str | None, role: str | None) -> Guess:
@@ -133,7 +116,8 @@ class _TableGuesser:
         result = self.result
         if self.role is None and result.observed is None:
             named = self.table.usual(*usual_names.OBSERVATION)
-            result.observed = named or next(filter(_OBSERVED.search, values.columns), None)
+            measured = [column for column in values if not is_model_output(column)]
+            result.observed = named or next(filter(_OBSERVED.search, measured), None)
             if result.observed and not named:
                 self.reasons["observations"] = "guessed from its name"
         used = self._forecast(values) if self.role != "observations" else []
@@ -194,11 +178,13 @@ class _TableGuesser:
         """A sample of the numeric columns that are no labels and no positions."""
         table, step = self.table, max(1, len(self.table) // _SAMPLE)
         kinds = (usual_names.LAT, usual_names.LON, usual_names.ELEVATION, usual_names.LEAD)
-        names = [*usual_names.STATION, *usual_names.CLOCK, "id", "rownames", "column_1", "doy"]
+        names = [*usual_names.STATION, *usual_names.CLOCK, "id", "rownames", "column_1"]
+        names += usual_names.DAY_OF_YEAR
         skipped = {table.usual(name) for name in (*names, *(n for kind in kinds for n in kind))}
         for key in ("issue_time", "valid_time", "lead", "station", "member"):
             skipped |= {table.find(c) for c in np.atleast_1d(self.keys.get(key, [])) if c in table}
         columns = {}
+        named = {table.usual(str(name)) for name in (self.result.observed, self.keys.get("value"))}
         for column in (c for c in table.columns if c not in skipped):
             try:
                 values = table.numbers(column, codes=False)
@@ -213,7 +199,7 @@ class _TableGuesser:
                 if doubtful is None:
                     break
                 self.codes[column] = doubtful
-            if not np.isnan(values).all():
+            if not np.isnan(values).all() and (column in named or not is_label(column, values)):
                 columns[column] = values
         self.all_values = columns
         return pd.DataFrame({column: values[::step] for column, values in columns.items()})
@@ -229,13 +215,22 @@ class _TableGuesser:
         used = [self.table.find(name) for name in used]
         if "value" not in keys:
             keys.pop("member", None)
-        rest = values.drop(columns=used, errors="ignore")
+        rest = values[[c for c in values if c not in used and self._may_be_observed(c, used)]]
         if used and self.role is None and result.observed is None:
             centre = values[[c for c in used if c in values and c != keys.get("sd")]].mean(axis=1)
             if len(errors := distances(rest, centre)) == 1:
                 result.observed = str(errors.index[0])
                 self.reasons["observations"] = "guessed: it follows the forecast"
         return used
+
+    def _may_be_observed(self, column: str, forecasts: list[str]) -> bool:
+        """Not if it is named as a run or a summary of runs, or is the same at every time."""
+        is_summary = len(forecasts) > 1 and {"mean", "avg"} & set(words(column))
+        if is_model_output(column) or is_summary:
+            return False
+        sites = self.table.labels(self.keys["station"])[0] if "station" in self.keys else 0
+        values = pd.Series(self.all_values[column])
+        return bool(values.groupby(np.broadcast_to(sites, len(values))).nunique().max() > 1)
 
     def _forecast_keys(self, values: pd.DataFrame, truth: pd.Series | None) -> dict[str, Any]:
         is_long = "member" in self.keys
@@ -260,7 +255,7 @@ class _TableGuesser:
             self.reasons.pop("valid_time", None)
         elif "lead" not in keys:
             keys["lead"] = "0h"
-            self.reasons["lead"] = "the file does not say; write how far ahead the forecast looks"
+            self.reasons["lead"] = NO_LEAD
         elif "valid_time" in self.reasons and observed in values and keys["lead"] in self.table:
             rows = Rows([self.table], Source())
             frame = pd.DataFrame(

@@ -18,7 +18,8 @@ from postcast.datasets.cases.series import usual_step
 from postcast.datasets.config.experiment import Experiment
 from postcast.datasets.config.sources import find_files
 from postcast.datasets.config.yaml_files import parse_yaml
-from postcast.datasets.inspection.guessing import Guess, guess
+from postcast.datasets.inspection.guess import Guess
+from postcast.datasets.inspection.guessing import guess
 from postcast.datasets.inspection.survey import survey
 from postcast.datasets.notes import collecting
 from postcast.datasets.pairing.rescaling import kelvin_mismatch
@@ -28,7 +29,7 @@ from postcast.options import format_duration
 
 _TRAINING_SHARE = 0.7
 _IN_MEMORY = 2**30  # bytes
-_FIRST_KEYS = ("path", "issue_time", "valid_time", "lead", "station", "member")
+_FIRST_KEYS = ("path", "provider", "issue_time", "valid_time", "lead", "station", "member")
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,8 @@ class Inspection:
             entries = value.items() if isinstance(value, dict) else ()
             lines += [f"{key}:"] if entries else [self._line(key, value, key)]
             for name, item in entries:
-                shown = _relative(item, folder) if name == "path" else item
+                is_file = name == "path" or (name == "provider" and Path(str(item)).is_file())
+                shown = _relative(item, folder) if is_file else item
                 lines.append("  " + self._line(name, shown, f"{key}.{name}"))
         return "\n".join(lines) + "\n"
 
@@ -68,7 +70,7 @@ def inspect(path: str, observations: str | None = None, settings: Sequence[str] 
             raise PostcastError(f"{path}: found no forecast in it; name one with `value`")
         if observations:
             first = find_files(observations)[0]
-            other = guess(first, for_observations, None, "observations", main.stations)
+            other = guess(first, for_observations, None, "observations", main)
             keys["observations"] = _section(observations, other)
             reasons |= {f"observations.{key}": reason for key, reason in other.reasons.items()}
         elif not main.is_forecast:

@@ -9,10 +9,9 @@ from postcast.datasets.config.sources import ForecastSource, ObservationSource, 
 from postcast.datasets.gridded.files import gridded_format, open_gridded
 from postcast.datasets.gridded.to_cases import gridded_cases
 from postcast.datasets.pairing.observations import gridded_series
-from postcast.datasets.tables import TableFormat, read_table
-from postcast.datasets.tables.to_cases import table_cases, verif_keys
-from postcast.errors import PostcastError
-from postcast.progress import track
+from postcast.datasets.tables import TableFormat
+from postcast.datasets.tables.opening import open_tables
+from postcast.datasets.tables.to_cases import cases_in
 
 
 @dataclass(frozen=True)
@@ -41,27 +40,7 @@ def read_forecasts(
         source = source.model_copy(update=keys | {k: v for k, v in codes.items() if v})
     if gridded_format(files[0]):
         return _from_gridded(open_gridded(files, chunks=chunks), source, observed, optional)
-    if files[0].is_dir():
-        raise PostcastError(f"{files[0]}: this is a folder; name a file, or a pattern as *.csv")
-    tables = [read_table(file, source) for file in track(files, "Reading")]
-    if (verif := verif_keys(tables[0])) is not None:
-        source = _with_defaults(source, verif)
-        observed = observed or ObservationSource(value="obs", units=verif.get("units"))
-    if optional and observed and not all((observed.name or "obs") in table for table in tables):
-        observed = None
-    data = table_cases(tables, source, observed)
-    if (day_first := tables[0].day_first) is not None:
-        source = source.model_copy(update={"day_first": day_first})
-    return ForecastFiles(data, source, observed)
-
-
-def _with_defaults(source: ForecastSource, defaults: dict[str, Any]) -> ForecastSource:
-    answered = set(source.model_fields_set)
-    if source.members or source.name or source.mean:
-        answered |= {"members", "value"}
-    if source.valid_time:
-        answered.add("issue_time")
-    return source.model_copy(update={k: v for k, v in defaults.items() if k not in answered})
+    return ForecastFiles(*cases_in(open_tables(files, source), source, observed, optional))
 
 
 def _from_gridded(

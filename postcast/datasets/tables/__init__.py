@@ -1,4 +1,4 @@
-"""The one way in for every table: delimited text, .xlsx and Parquet, as people save them."""
+"""The one way in for every table: text, .xlsx, Parquet, SQLite, JSON and R data."""
 
 from postcast.datasets.config.table_format import TableFormat
 from postcast.datasets.tables.files import read_table

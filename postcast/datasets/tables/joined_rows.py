@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 
@@ -150,6 +151,12 @@ class Rows:
             note(self.name, f"ignored impossible values of {column!r} ({example:g}) in {cells}")
             values[wrong] = np.nan
         return values
+
+    def attributes(self, column: str) -> dict[str, Any]:
+        """What the headers and the provider's profile say of a column's values."""
+        table = next(table for table in self.tables if column in table)
+        attrs = {"source_name": column, **table.described.get(table.find(column), {})}
+        return attrs | ({"units": units} if (units := self.units(column)) else {})
 
     def units(self, column: str) -> str | None:
         """The units that the headers state for a column."""

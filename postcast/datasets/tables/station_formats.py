@@ -1,29 +1,21 @@
-"""The text formats of station archives: ECA&D, GHCN-Daily, VALUE and monthly indices."""
+"""Station archives that are no plain tables: GHCN-Daily's .dly, VALUE and monthly indices."""
 
 import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import xarray as xr
 
-from postcast.datasets.cases.units import is_known
 from postcast.datasets.config.sources import ObservationSource
-from postcast.datasets.notes import count, note
-from postcast.datasets.tables import Table, TableFormat, read_table, usual_names
+from postcast.datasets.tables import Table, read_table, usual_names
 from postcast.datasets.text import as_utf8, read_bytes
-from postcast.errors import PostcastError, suggest
+from postcast.errors import PostcastError
 
 _GHCN_LINE = re.compile(rb"[A-Z]{2}[\w-]{9}\d{6}[A-Z][\w*]{3}[ \d-]{4}\d")
 _GHCN_DAY = [("value", "S5"), ("measurement", "S1"), ("quality", "S1"), ("source", "S1")]
 _GHCN = np.dtype([("id", "S11"), ("month", "S6"), ("element", "S4"), ("days", _GHCN_DAY, 31)])
-#: What the file's integers are divided by, and the units then. From GHCN-Daily's readme.
-_GHCN_UNITS = {
-    **dict.fromkeys(("TMAX", "TMIN", "TAVG", "TOBS", "MDTN", "MDTX", "MNPN", "MXPN"), (10, "degC")),
-    **dict.fromkeys(("PRCP", "MDPR", "EVAP", "WESD", "WESF"), (10, "mm")),
-    **dict.fromkeys(("SNOW", "SNWD"), (1, "mm")),
-    **dict.fromkeys(("AWND", "WSFG", "WSFI", "WSFM", "WSF1", "WSF2", "WSF5"), (10, "m s-1")),
-}
 _YEAR_ROW = re.compile(r"\s*[12]\d{3}(\s+-?\d*\.?\d+){12}\s*")
 
 
@@ -42,12 +34,6 @@ def archive_format(path: Path) -> str | None:
     return "monthly" if lines and all(map(_YEAR_ROW.fullmatch, lines[:2])) else None
 
 
-def _series(name: Path, station: object, time: object, values: object, units: str | None) -> Table:
-    frame = pd.DataFrame({"time": time, "station": station, "value": values})
-    frame.attrs["units"] = {"value": units} if units else {}
-    return Table.from_frame(str(name), frame, TableFormat())
-
-
 def _ghcn_records(path: Path) -> np.ndarray:
     lines = as_utf8(read_bytes(path), str(path)).split(b"\n")
     for number, line in enumerate(lines, 1):
@@ -57,66 +43,29 @@ def _ghcn_records(path: Path) -> np.ndarray:
     return np.frombuffer(padded, _GHCN)
 
 
-def ghcn_elements(path: Path) -> list[str]:
-    return list(dict.fromkeys(_ghcn_records(path)["element"].astype(str).tolist()))
-
-
 def read_ghcn(path: Path, source: ObservationSource) -> Table:
-    """One element of a `.dly` file. Values that failed a quality check count as missing."""
+    """A `.dly` file with a row for each day, as GHCN-Daily's CSV has it."""
     records = _ghcn_records(path)
-    elements = np.unique(records["element"]).astype(str)
-    if (element := (source.name or "").upper()) not in elements:
-        problem = f"no element {element!r}" if element else "name the element with `value`"
-        raise PostcastError(f"{path}: {problem}; {suggest(element, elements)}")
-    records = records[records["element"] == element.encode()]
+    wanted = records["element"] == (source.name or "").upper().encode()
+    records = records[wanted] if wanted.any() else records
     year, month = np.divmod(records["month"].astype(int), 100)
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")[:, None]
     dates = months + np.arange(31).astype("timedelta64[D]")
     exists = dates.astype("datetime64[M]") == months
-    days = records["days"][exists]
+    days, row = records["days"][exists], np.nonzero(exists)[0]
     try:
         values = days["value"].astype(float)
     except ValueError as error:
         raise PostcastError(f"{path}: a value is damaged ({error}); download it again") from None
-    values[values == -9999] = np.nan
-    _drop_flagged(path, values, days["quality"] != b" ")
-    divisor, units = _GHCN_UNITS.get(element, (1, None))
-    if units is None:
-        note(path, f"{element} was left in the file's own units", warn=True)
-    ids = np.broadcast_to(records["id"].astype(str)[:, None], exists.shape)[exists]
-    return _series(path, ids, dates[exists].astype("datetime64[ns]"), values / divisor, units)
-
-
-def _drop_flagged(path: Path, values: np.ndarray, flagged: np.ndarray) -> None:
-    if lost := np.count_nonzero(flagged & ~np.isnan(values)):
-        note(path, f"dropped {count(lost, 'value')} that the provider flags as suspect")
-    values[flagged] = np.nan
-
-
-def ecad_element(table: Table) -> str | None:
-    """The column of values, if the table is an ECA&D series."""
-    if "SOUID" not in table or "DATE" not in table:
-        return None
-    return next((column for column in table.columns if f"Q_{column}" in table), None)
-
-
-def read_ecad(table: Table, source: ObservationSource) -> Table:
-    """The series in the units that its preamble states, without the values flagged suspect."""
-    path, preamble = Path(table.name), "\n".join(table.preamble)
-    if (element := ecad_element(table)) is None:
-        raise PostcastError(f"{path}: this is no ECA&D series; remove `format`")
-    values = table.numbers(source.name or element, codes=False)
-    values[values == -9999] = np.nan
-    _drop_flagged(path, values, table.numbers(f"Q_{element}", codes=False) != 0)
-    stated = re.search(rf"(?m)\b{re.escape(element)}\s*:.* in (0\.0?1)? ?(.+?)\s*$", preamble)
-    if stated is None:
-        raise PostcastError(f"{path}: the preamble with the units is gone; download the file again")
-    units = stated[2].replace("&#176;", "deg").replace("°", "deg")
-    units = "degC" if units.endswith("C") else units
-    named = re.search(r"STAID:\s*(\d+)", preamble) or re.search(r"STAID0*(\d+)", path.name)
-    station = table.text("STAID") if "STAID" in table else named[1] if named else path.stem
-    values /= round(1 / float(stated[1] or 1))
-    return _series(path, station, table.times("DATE"), values, units if is_known(units) else None)
+    columns = {
+        "ID": records["id"].astype(str)[row],
+        "DATE": dates[exists].astype("datetime64[ns]"),
+        "ELEMENT": records["element"].astype(str)[row],
+        "DATA_VALUE": values,
+        "M_FLAG": days["measurement"].astype(str),
+        "Q_FLAG": days["quality"].astype(str),
+    }
+    return Table(str(path), list(columns), list(map(pa.array, columns.values())), source)
 
 
 def read_monthly(path: Path, source: ObservationSource) -> Table:
@@ -137,9 +86,9 @@ def read_monthly(path: Path, source: ObservationSource) -> Table:
         numbers[numbers == float(after[0])] = np.nan
     months = ((numbers[:, :1] - 1970) * 12 + np.arange(12)).astype(int).astype("datetime64[M]")
     name = path.name.partition(".")[0]
-    table = _series(path, name, months.ravel().astype("M8[ns]"), numbers[:, 1:].ravel(), None)
-    table.format = source
-    return table
+    frame = pd.DataFrame({"time": months.ravel().astype("M8[ns]"), "station": name})
+    frame[source.name or "value"] = numbers[:, 1:].ravel()  # its one variable has any name
+    return Table.from_frame(str(path), frame, source)
 
 
 def value_stations(folder: Path, ids: np.ndarray) -> dict[str, xr.Variable]:

@@ -35,6 +35,10 @@ def _folded(name: str) -> str:
     return unicodedata.normalize("NFKC", tidy(name)).casefold().replace(" ", "_")
 
 
+def without_units(name: str) -> str:
+    return _BRACKETS.sub("", name)
+
+
 def _bare(name: str) -> str:
     return re.sub(r"[\W_]", "", _folded(_BRACKETS.sub("", name)))
 
@@ -228,9 +232,11 @@ class Table:
         else:
             values = cells.cast(pa.float64(), safe=False).to_numpy()
         values = values if values.flags.writeable else values.copy()
+        if column in self.described:
+            return values
         for code in format.missing_numbers:
             values[np.abs(values - code) <= 1e-7 * abs(code)] = np.nan
-        if codes and column not in self.described:
+        if codes:
             self.drop_codes(column, values)
         return values
 

@@ -14,22 +14,28 @@ from postcast.datasets.tables import Table, usual_names
 from postcast.datasets.tables.joined_rows import Rows, usual_time
 from postcast.datasets.tables.leads import calendar_months
 from postcast.datasets.tables.pivot import Axis, Pivot, axis, site_axes
+from postcast.datasets.tables.provided.applying import provided
 from postcast.errors import PostcastError
 
 
-def verif_keys(table: Table) -> dict[str, Any] | None:
-    """The keys for the text format of the `verif` program, if the table is in it."""
-    time = table.usual("date", "unixtime")
-    lead = table.usual("leadtime", "offset")
-    if not (time and lead and "obs" in table and "fcst" in table):
-        return None
-    members = [column for column in table.columns if re.fullmatch(r"e\d+", column)]
-    keys: dict[str, Any] = {"members": tuple(members)} if members else {"value": "fcst"}
-    keys |= {"issue_time": (time,), "lead": lead, "station": table.usual("location", "id")}
-    for line in table.preamble:
-        if (stated := re.fullmatch(r"#\s*units:\s*(.+)", line)) and is_known(stated[1]):
-            keys["units"] = re.sub(r"\^\{?o\}?", "deg", stated[1]).replace("$", "")
-    return {key: value for key, value in keys.items() if value}
+def cases_in(
+    tables: Sequence[Table],
+    source: ForecastSource,
+    observed: ObservationSource | None = None,
+    optional: bool = False,
+) -> tuple[xr.Dataset, ForecastSource, ObservationSource | None]:
+    """The cases in `tables`, from files or from memory, and the keys that read further ones alike.
+
+    `observed` names their column of observations, which may be absent if it is `optional`.
+    """
+    found = provided(tables, source, observed)
+    observed = found.observed
+    if optional and observed and not all((observed.name or "obs") in table for table in tables):
+        observed = None
+    data = table_cases(found.tables, found.source, observed)
+    if (day_first := found.tables[0].day_first) is not None:
+        source = source.model_copy(update={"day_first": day_first})
+    return data, source, observed
 
 
 def table_cases(
@@ -55,10 +61,8 @@ def table_cases(
     variables: dict[str, xr.Variable] = {}
 
     def add(name: str, column: str, values: xr.Variable, units: str | None = None) -> None:
-        if units := units or rows.units(column):
-            values.attrs["units"] = units
+        values.attrs = rows.attributes(column) | stamps | ({"units": units} if units else {})
         variables[name] = values
-        values.attrs |= stamps
 
     units = source.units or _units_column(rows)
     if source.mean:

@@ -10,9 +10,11 @@ import xarray as xr
 
 from postcast.datasets.config.sources import ForecastSource, ObservationSource
 from postcast.datasets.notes import note
-from postcast.datasets.tables import Table, read_table, station_formats, usual_names
+from postcast.datasets.tables import Table, station_formats, usual_names
 from postcast.datasets.tables.joined_rows import Rows, usual_time
+from postcast.datasets.tables.opening import open_tables
 from postcast.datasets.tables.pivot import Pivot, axis, site_axes
+from postcast.datasets.tables.provided.applying import provided
 from postcast.errors import PostcastError, suggest
 
 
@@ -35,12 +37,19 @@ def value_file(path: Path, source: ObservationSource) -> Path:
 def table_series(
     files: Sequence[Path], source: ObservationSource, like: ForecastSource | None, may_be_wide: bool
 ) -> xr.DataArray:
-    tables, decoded = zip(*(_table(file, source) for file in files), strict=True)
-    if any(decoded):
-        source = source.model_copy(
-            update={"valid_time": ("time",), "station": "station", "value": "value"}
-        )
-    rows = Rows(tables, source)
+    return series_in(open_tables(files, source), source, like, may_be_wide)
+
+
+def series_in(
+    tables: Sequence[Table],
+    source: ObservationSource,
+    like: ForecastSource | None = None,
+    may_be_wide: bool = False,
+) -> xr.DataArray:
+    """The observations in `tables`, which may come from files or from memory."""
+    found = provided(tables, source)
+    source, file = found.source, Path(tables[0].name)
+    rows = Rows(found.tables, source)
     table = rows.first
     when = source.valid_time or usual_time(
         table, *(like.valid_time[:1] if like else ()), *usual_names.VALID_TIME
@@ -53,9 +62,9 @@ def table_series(
         note(rows.name, f"{doubt} time; `valid_time` under observations settles it", warn=True)
     time = axis(rows.times(when))
     if source.format in ("wide", "value") or (source.format is None and is_value_table(table)):
-        return _wide(rows, Pivot(rows, {"time": time}), when, files[0])
+        return _wide(rows, Pivot(rows, {"time": time}), when, file)
     if may_be_wide and not (source.format or source.station) and _looks_wide(table, when, source):
-        series = _wide(rows, Pivot(rows, {"time": time}), when, files[0])
+        series = _wide(rows, Pivot(rows, {"time": time}), when, file)
         names = ", ".join(series["station"].values[:3])
         said = f"each column was read as a station ({names}, ...); the key format=wide confirms it"
         note(rows.name, f"{said}, and a column's name as the variable reads that one", warn=True)
@@ -73,22 +82,9 @@ def table_series(
             f"{table.name}: no column {column!r}; {suggest(column, table.columns)} "
             "(if each column is a station, set `format: wide`)"
         )
-    attrs = {"units": units} if (units := rows.units(column)) else {}
+    attrs = rows.attributes(column)
     values = pivot.spread([column])
     return xr.DataArray(values, {**pivot.coords, **pivot.site_coords()}, attrs=attrs | rows.stamps)
-
-
-def _table(file: Path, source: ObservationSource) -> tuple[Table, bool]:
-    """The file's table, and whether an archive's format was decoded to time, station and value."""
-    kind = source.format or station_formats.archive_format(file)
-    if kind == "ghcn":
-        return station_formats.read_ghcn(file, source), True
-    if kind == "monthly":
-        return station_formats.read_monthly(file, source), True
-    table = read_table(file, source)
-    if kind == "ecad" or (kind is None and station_formats.ecad_element(table)):
-        return station_formats.read_ecad(table, source), True
-    return table, False
 
 
 def is_value_table(table: Table) -> bool:

@@ -18,7 +18,6 @@ from postcast.datasets.config.sources import (
     ForecastSource,
     ObservationSource,
     find_files,
-    resolve_paths,
 )
 from postcast.datasets.config.table_format import Text
 from postcast.datasets.gridded.files import gridded_format
@@ -88,10 +87,7 @@ class Verification(Experiment):
         return {**keys, "rivals": {name: filled(own) for name, own in rivals.items()}}
 
     def located(self, folder: Path) -> Self:
-        rivals = {
-            name: source.model_copy(update={"path": resolve_paths(source.path, folder)})
-            for name, source in self.rivals.items()
-        }
+        rivals = {name: source.located(folder) for name, source in self.rivals.items()}
         return super().located(folder).model_copy(update={"rivals": rivals})
 
 
