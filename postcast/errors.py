@@ -11,6 +11,10 @@ class PostcastError(ValueError):
     """A mistake that the user can mend. One line: the file, the place and the remedy."""
 
 
+class NotSavable(PostcastError):
+    """A model that works, but that a model file cannot hold."""
+
+
 class PostcastWarning(UserWarning):
     """Something was dropped, assumed or looks wrong, and the work went on."""
 

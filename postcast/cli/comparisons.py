@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import sys
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from postcast.cli.output import columns, emit
+from postcast.cli.output import WIDTH, columns, emit
 
 if TYPE_CHECKING:
     from postcast.datasets.config.experiment import Experiment
@@ -25,10 +27,7 @@ def overrides(experiment: Experiment, seed: int | None, on_cluster: bool) -> dic
 
 
 def show(result: Comparison, out: Path, as_json: bool) -> None:
-    board = result.board
-    wanted = ["crps", "crpss", "mae", "rmse", "bias", "coverage_90"]
-    wanted += [f"{name}{event}" for event in board.events[:2] for name in ("brier", "bss")]
-    shown = board.values.loc[board.order, [name for name in wanted if name in board.values]]
+    board, shown = result.board, result.leaderboard
     table = columns(["model", *shown], shown.itertuples())
     summary = {
         "headline": result.headline,
@@ -42,4 +41,6 @@ def show(result: Comparison, out: Path, as_json: bool) -> None:
         "report": out / "report.html",
         "scores": result.scores.to_dict("records"),
     }
-    emit(summary, f"{result.headline}\n\n{table}\n\nReport: {out / 'report.html'}", as_json)
+    # In a pipe the headline stays one line, for programs that search it.
+    headline = textwrap.fill(result.headline, WIDTH) if sys.stdout.isatty() else result.headline
+    emit(summary, f"{headline}\n\n{table}\n\nReport: {out / 'report.html'}", as_json)

@@ -1,7 +1,7 @@
 """`compare`: fit every model on the past, forecast the test period, and score the forecasts."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +15,8 @@ from postcast.datasets.pairing.describing import described, on_asked_scale
 from postcast.datasets.pairing.rescaling import in_one_unit
 from postcast.distributions.forecast import Forecast
 from postcast.errors import PostcastError, blaming, suggest
+from postcast.evaluation.comparing.entrants import Recipe, by_name
 from postcast.evaluation.comparing.harness import (
-    Recipe,
     Runner,
     describe_design,
     joined_folds,
@@ -81,6 +81,10 @@ def compare(
         if name not in bulky or not trials[0].is_climate(name):
             forecasts |= joined_folds(name, [trial.whole(name) for trial in trials], splits)
     design = describe_design(data, splits, board.tally.days, experiment, runner.delay)
+    if runner.ready:
+        design += (
+            f" That does not vouch for {', '.join(runner.ready)}, which came as ready forecasts."
+        )
     if bulky:
         design += f" The forecasts of {', '.join(bulky)} exceed 100 MB each and are not saved."
     result = Comparison(
@@ -112,10 +116,16 @@ def _experiment(
     if isinstance(source, Experiment):
         given = {key: getattr(source, key) for key in source.model_fields_set}
     objects: dict[str, Recipe] = {}
-    if isinstance(models := keys.get("models"), Mapping):
-        objects = {str(name): model for name, model in models.items() if isinstance(model, Model)}
-        plain = {n: {"method": m.method} if str(n) in objects else m for n, m in models.items()}
-        keys = {**keys, "models": plain}
+    keys = dict(keys)
+    rivals = by_name(keys.pop("rivals", None) or {})
+    if keys.get("models") is not None or rivals:
+        models = by_name(given.get("models", {}) if keys.get("models") is None else keys["models"])
+        if twice := models.keys() & rivals.keys():
+            raise PostcastError(f"{twice.pop()!r} names both a model and a rival; rename one")
+        models |= rivals
+        objects = {str(n): m for n, m in models.items() if isinstance(m, Model | Forecast)}
+        # The experiment checks their names alone.
+        keys["models"] = {n: "object" if str(n) in objects else m for n, m in models.items()}
     experiment = Experiment.parse({**given, **keys}, where)
     if experiment.test_from is None and not experiment.folds:
         raise PostcastError(

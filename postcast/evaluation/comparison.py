@@ -1,26 +1,50 @@
 """The result of `compare` and `verify`, and the folder that it writes."""
 
 import os
+import warnings
 from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
 from postcast.datasets.config.sources import find_files
-from postcast.errors import PostcastError
+from postcast.errors import NotSavable, PostcastError, PostcastWarning
 from postcast.evaluation.comparing.outcome import Outcome
 from postcast.evaluation.report import write_report
 from postcast.files import PathLike, write_csv
 
 
 class Comparison(Outcome):
-    """Forecasts scored on the cases that all of them cover, ready to be written to a folder."""
+    """Forecasts scored on the cases that all of them cover, ready to be written to a folder.
+
+    `compare` and `verify` return one. Start with its `headline` and its `leaderboard`.
+
+    Args:
+        title: Of the report.
+        board: The sums behind every score.
+        data: The paired forecasts and observations.
+        forecasts: Each model's forecasts of the test cases.
+        models: The fitted models.
+        design: How the cases were split, in words.
+        cross_validated: Whether the scores come from folds.
+        notices: What the reader must not miss.
+        saved: The forecasts that `write` saves.
+
+    >>> import postcast as pc
+    >>> data = pc.simulate().isel(lead=[0])
+    >>> result = pc.compare(data, test_from=data.time.values[-60], models=["emos"])
+    >>> result.leaderboard.index[0], result.by("station").dims
+    ('emos', ('model', 'station'))
+    """
 
     def write(self, folder: PathLike) -> None:
         """Write `scores.csv`, `models/NAME.nc`, `forecasts/NAME.nc` and `report.html`."""
         folder = Path(folder)
         write_csv(self.scores, folder / "scores.csv")
         for name, model in self.models.items():
-            model.save(folder / "models" / f"{name}.nc")
+            try:
+                model.save(folder / "models" / f"{name}.nc")
+            except NotSavable as reason:  # which should not cost the scores and the report
+                warnings.warn(f"{name} is not saved: {reason}", PostcastWarning, stacklevel=2)
         for name in self.saved:
             self.forecasts[name].save(folder / "forecasts" / f"{name}.nc")
         write_report(self, folder / "report.html")

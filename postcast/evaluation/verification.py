@@ -10,14 +10,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from postcast.datasets.cases.layout import conform, site_dims, valid_time
-from postcast.datasets.cases.quantity import Quantity, target
+from postcast.datasets.cases.layout import conform, valid_time
+from postcast.datasets.cases.quantity import target
 from postcast.datasets.cases.roots import thresholds_of
-from postcast.datasets.config.sources import ONLY_SITE
 from postcast.datasets.config.yaml_files import load_keys
 from postcast.distributions.forecast import Forecast
-from postcast.distributions.scales import in_own_units, in_units
 from postcast.errors import LeakWarning, PostcastError, blaming
+from postcast.evaluation.comparing.entrants import on_cases
 from postcast.evaluation.comparing.external_forecasts import Verification, is_saved, read_outside
 from postcast.evaluation.comparing.formulas import RAW
 from postcast.evaluation.comparing.outcome import score_trials
@@ -81,7 +80,7 @@ def _score(
     given = {}
     for name, forecast in forecasts.items():
         with blaming(name):
-            given[name] = _on_cases(forecast, observed, target(data))
+            given[name] = on_cases(forecast, observed, target(data))
     placed = dict(given)
     if has_past:
         placed.setdefault("climatology", climate.forecast)
@@ -105,21 +104,3 @@ def _score(
     if config.models:
         design += " The `models` of this file were not fitted; `postcast compare` does that."
     return Comparison(title or "Verification", board, data, given, design=design, notices=notices)
-
-
-def _on_cases(forecast: Forecast, observed: xr.DataArray, quantity: Quantity) -> Forecast:
-    """`forecast` in the units and on the labels of `observed`, missing where it has none."""
-    parameters = forecast.parameters
-    if site_dims(parameters) != site_dims(observed):
-        raise PostcastError("one of the forecasts is on a grid and one at stations; use one kind")
-    stations = [each["station"].values for each in (observed, parameters) if "station" in each.dims]
-    if [len(ids) for ids in stations] == [1, 1] and ONLY_SITE in (ids[0] for ids in stations):
-        parameters = parameters.assign_coords(station=observed["station"].values)
-    for dim in observed.dims:
-        if dim not in parameters.indexes or not observed[dim].isin(parameters[dim].values).any():
-            raise PostcastError(f"it shares no {dim} with the cases to verify; check its keys")
-    labels = {dim: observed[dim].values for dim in observed.dims}
-    forecast = Forecast(forecast.family, parameters.reindex(labels, copy=False), forecast.quantity)
-    forecast = in_units(forecast if quantity.transform else in_own_units(forecast), quantity.units)
-    forecast.quantity = quantity
-    return forecast

@@ -6,7 +6,7 @@ import re
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from postcast.errors import PostcastError, suggest
+from postcast.errors import NotSavable, PostcastError, suggest
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
@@ -109,7 +109,7 @@ def require_registered(model: type[Model]) -> None:
     found = _find(model.method)
     if found is None or not _same(found, model):
         outcome = "not load" if found is None else f"load as {found.__name__}"
-        raise PostcastError(
+        raise NotSavable(
             f"{model.__name__} is not registered, so its file would {outcome}; put "
             "`@postcast.register` above the class"
         )

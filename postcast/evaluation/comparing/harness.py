@@ -1,11 +1,9 @@
 """Fitting every model on the past of a split, and forecasting its test cases."""
 
-import copy
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +16,7 @@ from postcast.datasets.cases.thresholds import Threshold
 from postcast.datasets.config.experiment import Experiment
 from postcast.distributions.forecast import Forecast
 from postcast.errors import LeakWarning, PostcastError, PostcastWarning, blaming
+from postcast.evaluation.comparing.entrants import Recipe, on_cases
 from postcast.evaluation.comparing.references import (
     predict_climate,
     without_gaps,
@@ -29,8 +28,6 @@ from postcast.options import format_duration
 from postcast.progress import track
 from postcast.training.as_of import Split, blocked_folds, holdout
 
-Recipe = Model | Mapping[str, Any]
-
 
 class Runner:
     """Fits and predicts. Making one checks the options of every model."""
@@ -40,8 +37,13 @@ class Runner:
         self.defaults = experiment.shared_settings
         self.delay = experiment.delay
         for name, recipe in recipes.items():
+            if isinstance(recipe, Forecast):
+                continue
             with blaming(f"models.{name}"):
-                own = [recipe] if isinstance(recipe, Model) else candidates(recipe, **self.defaults)
+                if isinstance(recipe, Model):
+                    own = [recipe.unfitted(**self.defaults)]
+                else:
+                    own = candidates(recipe, **self.defaults)
             self.delay = max(self.delay, *(model.settings.delay for model in own))
 
     def splits(self, data: xr.Dataset) -> list[Split]:
@@ -59,13 +61,20 @@ class Runner:
 
     def fit(self, name: str, training: xr.Dataset) -> Model:
         recipe = self.recipes[name]
+        assert not isinstance(recipe, Forecast)
         with blaming(f"models.{name}"):
             if isinstance(recipe, Model):
-                return copy.copy(recipe).fit(training)
+                return recipe.unfitted(**self.defaults).fit(training)
             return fit_configured(recipe, training, **self.defaults)
 
     def fit_all(self, data: xr.Dataset) -> dict[str, Model]:
-        return {name: self.fit(name, data) for name in track(list(self.recipes), "Final fits")}
+        names = [name for name in self.recipes if name not in self.ready]
+        return {name: self.fit(name, data) for name in track(names, "Final fits")}
+
+    @property
+    def ready(self) -> dict[str, Forecast]:
+        """The rivals that came as forecasts, and so are not fitted."""
+        return {name: each for name, each in self.recipes.items() if isinstance(each, Forecast)}
 
     def run(
         self, data: xr.Dataset, split: Split, thresholds: Sequence[Threshold], with_raw: bool
@@ -77,6 +86,10 @@ class Runner:
         observed, climate = observations(test), None
         observed = observed if mask.all() else observed.where(mask)
         for name in track(list(self.recipes), "Fitting and predicting"):
+            if name in self.ready:
+                with blaming(f"models.{name}"):
+                    forecasts[name] = on_cases(self.ready[name], observed, target(data))
+                continue
             model = models[name] = self.fit(name, training)
             with blaming(f"models.{name}"), self._no_leak(name):
                 if name == model.method == "climatology":

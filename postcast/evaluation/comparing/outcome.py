@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from html import escape
 
 import numpy as np
 import pandas as pd
@@ -41,6 +42,20 @@ class Outcome:
     def __repr__(self) -> str:
         return f"<Comparison: {self.headline}>"
 
+    def _repr_html_(self) -> str:
+        table = self.leaderboard.to_html(float_format="{:.4g}".format, na_rep="")
+        paragraphs = (f"<p>{escape(text)}</p>" for text in (self.headline, *self.notices))
+        return f"<div>{''.join(paragraphs)}{table}</div>"
+
+    @property
+    def leaderboard(self) -> pd.DataFrame:
+        """A row for each model, best first, with the main scores. `scores` has all of them."""
+        board = self.board
+        wanted = [board.metric, "crps", "crpss", "mae", "rmse", "bias", "coverage_90"]
+        wanted += [f"{name}{event}" for event in board.events[:2] for name in ("brier", "bss")]
+        shown = [name for name in dict.fromkeys(wanted) if name in board.values]
+        return board.values.loc[board.order, shown].rename_axis(columns=None)
+
     @property
     def scores(self) -> pd.DataFrame:
         """The columns model, metric, value, low, high and n, as in `scores.csv`."""
@@ -66,9 +81,10 @@ class Outcome:
     def by(self, group: str, metric: str | None = None) -> xr.DataArray:
         """A metric for each model and each "lead", "site", "season", "month", "day" or "hour".
 
-        "hour" is that of the run, in UTC, and "valid_hour" that of the valid time.
+        "hour" is that of the run, in UTC, and "valid_hour" that of the valid time. "station" is
+        another name for "site".
         """
-        return self.board.by(group, metric)
+        return self.board.by("site" if group == "station" else group, metric)
 
     def difference(self, first: str, second: str, metric: str | None = None) -> Difference:
         """The paired test of one model's score less another's."""
