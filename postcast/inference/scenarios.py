@@ -10,6 +10,7 @@ import xarray as xr
 from scipy.special import ndtr
 from torch import Tensor
 
+from postcast.datasets.cases.angles import unwound
 from postcast.distributions.categorical import Categorical
 from postcast.distributions.forecast import Forecast
 from postcast.errors import PostcastError, PostcastWarning, suggest
@@ -157,6 +158,8 @@ def _observations_of(history: Any) -> xr.DataArray:
 
 def _couple(forecast: Forecast, template: xr.DataArray, sampling: str, stream: str) -> xr.DataArray:
     template = _on_cases(template, forecast)
+    if turn := forecast.quantity.turn:  # quantiles of angles count clockwise through the mean
+        template = unwound(template, "member", turn)
     keys = label_keys(forecast.parameters, list(forecast.sizes), stream)
     if chunks := forecast.covered().chunksizes:
         keys = [key.chunk({dim: chunks[dim] for dim in key.dims}) for key in keys]

@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from postcast.datasets.cases.sites import labelled_like
-from postcast.datasets.cases.units import convert, is_known
+from postcast.datasets.cases.units import convert
 from postcast.errors import PostcastError, PostcastWarning
 
 Labels = xr.DataArray | xr.Dataset
@@ -157,15 +157,4 @@ def _warn(what: str) -> None:
 
 def in_units(observed: xr.DataArray, units: str | None) -> xr.DataArray:
     """`observed` in a forecast's `units`, where both state theirs."""
-    stated = observed.attrs.get("units")
-    if not units or not stated or stated == units:
-        return observed
-    if is_known(units) and is_known(stated):
-        return convert(observed, units)
-    warnings.warn(
-        f"the forecast is in {units} and the observations are in {stated}, which postcast cannot "
-        "convert; they were scored as they are",
-        PostcastWarning,
-        stacklevel=4,
-    )
-    return observed.assign_attrs(units=units)
+    return convert(observed, units) if units and observed.attrs.get("units") != units else observed

@@ -11,8 +11,11 @@ import xarray as xr
 
 from postcast.datasets.cases.chunks import in_chunks
 from postcast.datasets.cases.layout import CORE, Labelled, conform, site_dims, units_of
+from postcast.datasets.cases.quantity import target
+from postcast.datasets.cases.roots import on_scale
 from postcast.datasets.cases.series import aggregate
 from postcast.datasets.cases.sites import site_labels
+from postcast.datasets.cases.thresholds import as_attribute
 from postcast.datasets.config.experiment import SECTIONS, Experiment
 from postcast.datasets.config.sources import ONLY_SITE, ObservationSource, find_files
 from postcast.datasets.gridded.fields import read_fields
@@ -20,7 +23,7 @@ from postcast.datasets.gridded.files import gridded_format
 from postcast.datasets.gridded.to_cases import select_leads
 from postcast.datasets.notes import collecting, note
 from postcast.datasets.pairing import rescaling as scales
-from postcast.datasets.pairing.describing import described, with_bound_variables
+from postcast.datasets.pairing.describing import described, on_asked_scale, with_bound_variables
 from postcast.datasets.pairing.heights import at_site_heights
 from postcast.datasets.pairing.matching import with_observations
 from postcast.datasets.pairing.observations import read_as_stamped
@@ -70,15 +73,10 @@ class Reader:
             data = conform(data).drop_attrs(deep=False).assign_attrs(attrs)
             data = data.transpose(*_ORDER, ..., missing_dims="ignore")
             data = self._rescaled(self._in_memory_or_chunks(data))
-        thresholds = np.array(self.keys.thresholds, float)
-        if len(thresholds):
-            thresholds = np.sqrt(thresholds) if self.keys.transform else thresholds
-        else:
-            thresholds = np.atleast_1d(attrs.get("thresholds", thresholds))
         if self.keys.embedding:
             data.attrs["embedding"] = self.keys.embedding.model_dump_json()
         return data.assign_attrs(
-            thresholds=thresholds.tolist(),
+            thresholds=as_attribute(data.attrs.get("thresholds")),
             postcast_source=self._remembered(data),
             notes="\n".join(dict.fromkeys([*str(attrs.get("notes", "")).splitlines(), *notes])),
         )
@@ -281,18 +279,16 @@ class Reader:
         return data.assign(alike).drop_encoding()
 
     def _rescaled(self, data: xr.Dataset) -> xr.Dataset:
-        keys, rooted = self.keys, data.attrs.get("transform") == "sqrt"
-        if rooted:  # a saved Dataset
+        keys = self.keys
+        if target(data).transform and "transform" not in keys.model_fields_set:  # a saved Dataset
             self.keys = keys = keys.model_copy(update={"transform": "sqrt"})
-        else:
-            data = scales.in_one_unit(data, self.file, self.units)
-            self.units = units_of(data)
-            scales.flag_kelvin(data, self.file)
+        data = scales.in_one_unit(on_scale(data, None), self.file, self.units)
+        self.units = units_of(data)
+        scales.flag_kelvin(data, self.file)
         data = described(data, keys, self.file)
         if keys.aggregate:
             data = aggregate(data, keys.aggregate.period, keys.aggregate.coverage)
-        if keys.transform and not rooted:
-            data = scales.square_roots(data, self.file)
+        data = on_asked_scale(data, keys, self.file)
         return scales.without_zero_spread(data, self.file) if keys.drop_zero_spread else data
 
     def _remembered(self, data: xr.Dataset) -> str:

@@ -39,9 +39,8 @@ def described(data: xr.Dataset, keys: Experiment, file: str = "the data") -> xr.
         if rooted:  # bounds are written in the quantity's own units
             lower, upper = (b**0.5 if isinstance(b, float) else b for b in (keys.lower, keys.upper))
             stated = replace(stated, lower=lower, upper=upper)
-        settled = "observation" in data and "quantity" in data["observation"].attrs
         data, how = recognised(data, stated, names, keys.train_until or keys.test_from)
-    if how and not (settled and "The quantity was" in str(data.attrs.get("notes"))):
+    if how and "The quantity was" not in str(data.attrs.get("notes")):
         note(None, how)
     return data
 

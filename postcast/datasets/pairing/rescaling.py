@@ -1,12 +1,12 @@
-"""Bringing forecasts and observations to one scale: units, square roots, cases with spread."""
+"""Bringing forecasts and observations to one scale: units, and cases with spread."""
 
 import numpy as np
 import xarray as xr
 
-from postcast.datasets.cases.layout import CORE, FORECASTS, has_forecast, moments
-from postcast.datasets.cases.units import conversion, convert, is_known
+from postcast.datasets.cases.layout import CORE, has_forecast, moments
+from postcast.datasets.cases.units import conversion, convert, stated_units
 from postcast.datasets.notes import count, note
-from postcast.errors import PostcastError
+from postcast.errors import PostcastError, blaming
 from postcast.moved import forward
 
 _ZERO_CELSIUS = 273.15
@@ -17,24 +17,20 @@ __getattr__ = forward(__name__, "postcast.datasets.cases.roots")
 
 def in_one_unit(data: xr.Dataset, file: str = "the data", units: str | None = None) -> xr.Dataset:
     """`data` in `units`, or else in those of its observations, where both sides state them."""
-    units = units or (data["observation"].attrs.get("units") if "observation" in data else None)
-    first = next((data[name].attrs.get("units") for name in FORECASTS if name in data), None)
-    for name in [name for name in CORE if name in data] if units else ():
-        own = data[name].attrs.get("units") or (first if name == "forecast_sd" else None)
-        if not own or own == units:
+    stated = {name: stated_units(data[name].attrs.get("units")) for name in CORE if name in data}
+    for name in (name for name, own in stated.items() if not own and "units" in data[name].attrs):
+        attrs = {key: value for key, value in data[name].attrs.items() if key != "units"}
+        data = data.assign({name: data[name].drop_attrs(deep=False).assign_attrs(attrs)})
+    units = units or stated.get("observation") or stated.get("forecast_mean")
+    for name, own in stated.items():
+        own = own or (stated.get("forecast_mean") if name == "forecast_sd" else None)
+        if not own or not units or own == units:
             continue
-        if not (is_known(own) and is_known(units)):
-            if str(own).lower() != str(units).lower():
-                note(file, f"the units {own!r} and {units!r} were taken to be equal", warn=True)
-            data = data.assign({name: data[name].assign_attrs(units=units)})
-            continue
-        try:
-            if conversion(str(own), str(units)) != (1, 0):
+        with blaming(file):
+            if conversion(own, units) != (1, 0):
                 note(file, f"converted from {own} to {units}")
-        except PostcastError as error:
-            raise PostcastError(f"{file}: {error}") from None
-        stated = data[name].assign_attrs(units=own)
-        data = data.assign({name: convert(stated, str(units), name == "forecast_sd")})
+        values = data[name].assign_attrs(units=own)
+        data = data.assign({name: convert(values, units, name == "forecast_sd")})
     return data
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from postcast.datasets.cases.units import conversion, is_known
+from postcast.datasets.cases.units import are_equal, stated_units
 from postcast.datasets.config.sources import Source
 from postcast.datasets.notes import count, note
 from postcast.datasets.tables import Table, usual_names
@@ -159,10 +159,10 @@ class Rows:
         return attrs | ({"units": units} if (units := self.units(column)) else {})
 
     def units(self, column: str) -> str | None:
-        """The units that the headers state for a column."""
+        """The units that the headers state for a column, also if postcast does not know them."""
         stated = {t.stated_units.get(t.find(column)) for t in self.tables if column in t}
-        known = sorted(units for units in stated if units and is_known(units))
-        if any(conversion(units, known[0]) != (1, 0) for units in known):
+        known = sorted(filter(None, map(stated_units, stated)))
+        if not all(are_equal(units, known[0]) for units in known):
             raise PostcastError(
                 f"{self.name}: {column!r} is in {' and in '.join(known)}; convert the files to one"
             )

@@ -21,7 +21,7 @@ from postcast.datasets.tables.times import all_midnight, from_local, parse_times
 from postcast.datasets.tables.zones import hints_at_a_zone, stated_zone, without_zone
 from postcast.errors import PostcastError, suggest
 
-_BRACKETS = re.compile(r"\s*[\[(]([^\[\]()]*)[\])]$")
+_BRACKETS = re.compile(r"\s*[\[(]((?:[^\[\]()]|\([^\[\]()]*\))*)[\])]$")
 
 
 def tidy(text: str) -> str:

@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
+from postcast.datasets.cases.angles import wrapped
 from postcast.evaluation.comparing.outcome import Outcome
 from postcast.evaluation.comparing.trial import observations
 from postcast.evaluation.comparing.verdict import lead_name
@@ -47,7 +48,11 @@ def sections(result: Outcome) -> list[Section]:
     fig, axes = sheet(len(models), 1, size, gaps=(0, 0.35), sharex=True, sharey=True)
     for ax, model in zip(axes.flat, models, strict=True):
         forecast = result.forecasts[model].sel({**place, "time": observed["time"].values})
-        _draw(ax, forecast.compute().quantile(_LEVELS), observed, colour(board, model))
+        quantiles, dots = forecast.compute().quantile(_LEVELS), observed
+        if turn := forecast.quantity.turn:  # each forecast and its dot stay in one piece
+            median = quantiles.sel(quantile=0.5, drop=True)
+            quantiles, dots = (median + wrapped(v - median, turn) for v in (quantiles, observed))
+        _draw(ax, quantiles, dots, colour(board, model))
         ax.set_title(model, loc="left")
         ax.set_ylabel(in_units(result, "value"))
     where = f" at {site_name(counts, site)}" if counts.size > 1 else ""

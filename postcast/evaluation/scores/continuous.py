@@ -1,7 +1,7 @@
 """Scores of a single value (Gutiérrez et al. 2004, §7.4).
 
 A `Forecast`, or a DataArray with members, stands for its median in the MAE and LEPS, and for its
-mean elsewhere.
+mean elsewhere. The errors of directions go the short way round.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from postcast.datasets.cases.angles import wrapped
 from postcast.errors import PostcastError
 from postcast.evaluation.scores.contract import (
     Keep,
@@ -18,9 +19,11 @@ from postcast.evaluation.scores.contract import (
     aligned,
     average,
     in_units_of,
+    on_a_line,
     paired,
     ratio,
     reduced_dims,
+    turn_of,
 )
 from postcast.evaluation.scores.distributional import as_forecast, single_value
 
@@ -32,7 +35,8 @@ LEAST_SITES = 3  #: for a correlation across sites
 
 def _error(forecast: xr.DataArray, observed: xr.DataArray) -> xr.DataArray:
     forecast, observed = aligned(forecast, in_units_of(forecast, observed))
-    return forecast.astype(float) - observed
+    error, turn = forecast.astype(float) - observed, turn_of(observed, forecast)
+    return wrapped(error, turn) if turn else error
 
 
 def bias(
@@ -43,7 +47,9 @@ def bias(
     weights: Weights = None,
 ) -> xr.DataArray:
     """The mean of forecast − observed."""
-    return average(_error(single_value(forecast), observed), keep, weights).rename("bias")
+    return average(_error(single_value(forecast, like=observed), observed), keep, weights).rename(
+        "bias"
+    )
 
 
 def mae(
@@ -54,9 +60,9 @@ def mae(
     weights: Weights = None,
 ) -> xr.DataArray:
     """The mean of |forecast − observed|."""
-    return average(abs(_error(single_value(forecast, "median"), observed)), keep, weights).rename(
-        "mae"
-    )
+    return average(
+        abs(_error(single_value(forecast, "median", observed), observed)), keep, weights
+    ).rename("mae")
 
 
 def mse(
@@ -67,7 +73,9 @@ def mse(
     weights: Weights = None,
 ) -> xr.DataArray:
     """The mean of (forecast − observed)²."""
-    return average(_error(single_value(forecast), observed) ** 2, keep, weights).rename("mse")
+    return average(
+        _error(single_value(forecast, like=observed), observed) ** 2, keep, weights
+    ).rename("mse")
 
 
 def rmse(
@@ -84,6 +92,7 @@ def rmse(
 def _pearson(
     x: xr.DataArray, y: xr.DataArray, keep: Keep, weights: Weights, centred: bool
 ) -> xr.DataArray:
+    on_a_line("a correlation", x, y)
     x, y = paired(x, y)
     means = [average(values, keep, weights) * centred for values in (x, y)]
     x, y = x - means[0], y - means[1]
@@ -114,6 +123,7 @@ def anomaly_correlation(
     weights: Weights = None,
 ) -> xr.DataArray:
     """The correlation of the departures from `climate`. Uncentred, a mean error counts too."""
+    on_a_line("a correlation", forecast, observed)
     both = aligned(single_value(forecast), in_units_of(forecast, observed))
     anomalies = [_error(each, single_value(climate)) for each in both]
     return _pearson(anomalies[0], anomalies[1], keep, weights, centred).rename(
@@ -152,6 +162,7 @@ def leps(
 
     C is the CDF of `climate`, by default that of the observations along `time`.
     """
+    on_a_line("LEPS", forecast, observed)
     x, y = paired(single_value(forecast, "median"), in_units_of(forecast, observed))
     if climate is None:
         reduced_dims(y, "time")

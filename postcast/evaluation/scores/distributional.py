@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from postcast.datasets.cases.angles import mean_direction, wrapped
+from postcast.datasets.cases.quantity import Quantity
 from postcast.errors import PostcastError
 from postcast.evaluation.scores.contract import (
     Keep,
@@ -16,29 +18,39 @@ from postcast.evaluation.scores.contract import (
     average,
     event,
     in_units_of,
+    on_a_line,
     paired,
     ratio,
+    turn_of,
 )
 
 if TYPE_CHECKING:
     from postcast.distributions.forecast import Forecast
 
 
-def as_forecast(forecast: Forecast | xr.DataArray) -> Forecast:
-    """A DataArray is an ensemble if it has a `member` dimension, and otherwise a value."""
+def as_forecast(forecast: Forecast | xr.DataArray, like: object = None) -> Forecast:
+    """A DataArray is an ensemble if it has a `member` dimension, and otherwise a value.
+
+    It is a forecast of directions also if only the observations, `like`, say that they are such.
+    """
     from postcast.distributions.forecast import Forecast
 
-    if isinstance(forecast, Forecast):
-        return forecast
-    (values,) = aligned(forecast)
-    return Forecast.ensemble(values) if "member" in values.dims else Forecast.point(values)
+    if not isinstance(forecast, Forecast):
+        (values,) = aligned(forecast)
+        forecast = Forecast.ensemble(values) if "member" in values.dims else Forecast.point(values)
+    if isinstance(like, xr.DataArray) and forecast.quantity.kind is None and turn_of(like):
+        quantity = forecast.quantity.filled_from(Quantity.of(like))
+        return Forecast(forecast.family, forecast.parameters, quantity)
+    return forecast
 
 
-def single_value(forecast: Forecast | xr.DataArray, statistic: str = "mean") -> xr.DataArray:
+def single_value(
+    forecast: Forecast | xr.DataArray, statistic: str = "mean", like: object = None
+) -> xr.DataArray:
     """A forecast's `mean` or `median`. Plain values stand for themselves, and need no torch."""
     if isinstance(forecast, xr.DataArray) and "member" not in forecast.dims:
         return forecast
-    return getattr(as_forecast(forecast), statistic)()
+    return getattr(as_forecast(forecast, like), statistic)()
 
 
 def crps(
@@ -50,7 +62,9 @@ def crps(
     weights: Weights = None,
 ) -> xr.DataArray:
     """∫ (F(x) − 1{x ≥ y})² dx. `fair` corrects an ensemble's score for its size."""
-    return average(as_forecast(forecast).crps(observed, fair), keep, weights).rename("crps")
+    return average(as_forecast(forecast, observed).crps(observed, fair), keep, weights).rename(
+        "crps"
+    )
 
 
 def threshold_weighted_crps(
@@ -65,6 +79,7 @@ def threshold_weighted_crps(
     """The CRPS integral above `threshold` alone, or below it (Gneiting and Ranjan 2011)."""
     from postcast.evaluation.scores.upper_tail import upper_tail_crps
 
+    on_a_line("the threshold-weighted CRPS", forecast, observed)
     if tail not in ("upper", "lower"):
         raise PostcastError(f"tail must be 'upper' or 'lower', not {tail!r}")
     forecast = as_forecast(forecast)
@@ -83,7 +98,9 @@ def log_score(
     weights: Weights = None,
 ) -> xr.DataArray:
     """−ln f(y), also called the ignorance score. NaN for ensembles and single values."""
-    return average(as_forecast(forecast).log_score(observed), keep, weights).rename("log_score")
+    return average(as_forecast(forecast, observed).log_score(observed), keep, weights).rename(
+        "log_score"
+    )
 
 
 def ranked_probability_score(
@@ -119,9 +136,12 @@ def interval_scores(
     """`coverage` and `width` of the central interval, which includes its ends."""
     if not 0 < level < 1:
         raise PostcastError(f"an interval's level lies between 0 and 1, such as 0.9, not {level}")
-    ends = as_forecast(forecast).quantile([(1 - level) / 2, (1 + level) / 2])
+    forecast = as_forecast(forecast, observed)
+    ends = forecast.quantile([(1 - level) / 2, (1 + level) / 2])
     observed = in_units_of(forecast, observed)
     low, high, observed = paired(*(ends.isel(quantile=i, drop=True) for i in (0, 1)), observed)
+    if turn := forecast.quantity.turn:  # clockwise from the interval's start
+        low, high, observed = 0 * low, (high - low) % turn, (observed - low) % turn
     inside = ((low <= observed) & (observed <= high)).where(observed.notnull())
     cases = {"coverage": inside, "width": high - low}
     return xr.Dataset({name: average(values, keep, weights) for name, values in cases.items()})
@@ -135,9 +155,10 @@ def spread_and_error(
     weights: Weights = None,
 ) -> xr.Dataset:
     """`spread` (root mean variance), `rmse` of the mean, and their `ratio`: 1 when calibrated."""
-    forecast = as_forecast(forecast)
+    forecast = as_forecast(forecast, observed)
     sd, mean, observed = paired(forecast.std(), forecast.mean(), in_units_of(forecast, observed))
-    spread, rmse = (average(values**2, keep, weights) ** 0.5 for values in (sd, mean - observed))
+    error = wrapped(mean - observed, turn) if (turn := forecast.quantity.turn) else mean - observed
+    spread, rmse = (average(values**2, keep, weights) ** 0.5 for values in (sd, error))
     return xr.Dataset({"spread": spread, "rmse": rmse, "ratio": ratio(spread, rmse)})
 
 
@@ -151,7 +172,7 @@ def pit_histogram(
     weights: Weights = None,
 ) -> xr.DataArray:
     """The share of cases with F(y) in each `bin`, drawn at random where y has mass."""
-    index = (as_forecast(forecast).pit(observed, seed) * bins // 1).clip(max=bins - 1)
+    index = (as_forecast(forecast, observed).pit(observed, seed) * bins // 1).clip(max=bins - 1)
     shares = _shares(index, bins, "bin", keep, weights)
     return shares.assign_coords(bin=(np.arange(bins) + 0.5) / bins)
 
@@ -171,6 +192,9 @@ def rank_histogram(
     members, observed = aligned(members, in_units_of(members, observed))
     if "member" not in members.dims:
         raise PostcastError("a rank histogram needs a forecast with the dimension 'member'")
+    if turn := turn_of(observed, members):
+        centre = mean_direction(members, "member", turn)
+        members, observed = (wrapped(each % turn - centre, turn) for each in (members, observed))
     size, count = members.sizes["member"] + 1, members.count("member")
     below, tied = (members < observed).sum("member"), (members == observed).sum("member")
     draws = xr.Variable(below.dims, np.random.default_rng(seed).random(below.shape))

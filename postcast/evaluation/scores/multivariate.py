@@ -12,7 +12,15 @@ import numpy as np
 import xarray as xr
 
 from postcast.errors import PostcastError, suggest
-from postcast.evaluation.scores.contract import LAZY, Keep, Weights, aligned, average, in_units_of
+from postcast.evaluation.scores.contract import (
+    LAZY,
+    Keep,
+    Weights,
+    aligned,
+    average,
+    in_units_of,
+    on_a_line,
+)
 
 Dims = str | Sequence[Hashable]
 _VALUES = 2**17  # held at a time, to stay in the cache
@@ -57,6 +65,7 @@ def variogram_score(
 def _for_cases(
     kernel: Kernel, members: xr.DataArray, observed: xr.DataArray, dim: Dims
 ) -> xr.DataArray:
+    on_a_line("a score across sites", members, observed)
     members, observed = aligned(members, in_units_of(members, observed))
     dims = [dim] if isinstance(dim, str) else list(dim)
     for array, needed in ((members, ["member", *dims]), (observed, dims)):
