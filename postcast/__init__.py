@@ -52,6 +52,9 @@ if TYPE_CHECKING:
     from postcast.models.base import Model as Model
     from postcast.models.base import Settings as Settings
     from postcast.models.bayesian_emos import BayesianEMOS as BayesianEMOS
+    from postcast.models.blend.auto import Auto as Auto
+    from postcast.models.blend.model import Blend as Blend
+    from postcast.models.boosted_emos import BoostedEMOS as BoostedEMOS
     from postcast.models.climatology import Climatology as Climatology
     from postcast.models.directional_qq.model import DirectionalQQ as DirectionalQQ
     from postcast.models.downscaling.analogs import Analogs as Analogs
@@ -72,6 +75,8 @@ if TYPE_CHECKING:
     from postcast.models.persistence import Persistence as Persistence
     from postcast.models.registry import create as create
     from postcast.models.registry import register as register
+    from postcast.models.trees.boosted import BoostedTrees as BoostedTrees
+    from postcast.models.trees.forest import Forest as Forest
     from postcast.quality.audit import flag_observations as flag_observations
 else:
     # Hidden from type checkers, which would accept any name of a module with `__getattr__`.

@@ -314,16 +314,19 @@ class Model(ABC):
         guards = Safeguards.learn(sample, self.settings.held(possible), not self.keeps_sites)
         self.safeguards, self._fitted = guards, None
         network = self._fit_network(guards.for_fitting(sample)) if self.sitewise else xr.Dataset()
-        parameters = _gather(partial(self._fit_block, network=network), stations)
+        parameters = self._gather(partial(self._fit_block, network=network), stations)
         if shared := {n: v for n, v in network.variables.items() if n not in parameters.variables}:
             parameters = parameters.assign(shared).set_coords(list(network.coords))
         self.restore(guards.store(parameters), training)
         if self.adaptive:
-            self.history = _gather(self._remember_block, stations).copy(deep=True)
+            self.history = self._gather(self._remember_block, stations).copy(deep=True)
         if possible.bounded and guards.possible.named_family:
             guards = guards.checked(possible, sample, self._forecast, self.method)
             self.restore(guards.store(parameters), training, self.history)
         return self
+
+    def _gather(self, work: Work, stations: xr.Dataset) -> xr.Dataset:
+        return gather_blocks(work, stations) if is_lazy(stations) else work(stations)
 
     def _fit_block(self, stations: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
         return self._fit(self.safeguards.for_fitting(stations), network)
@@ -454,7 +457,3 @@ def _at_stations(state: Any, stations: xr.Dataset) -> Any:
         return state
     wanted = state.indexes["station"].isin(stations.indexes["station"])
     return state if wanted.all() else state.isel(station=wanted if wanted.any() else [0])
-
-
-def _gather(work: Work, stations: xr.Dataset) -> xr.Dataset:
-    return gather_blocks(work, stations) if is_lazy(stations) else work(stations)

@@ -16,6 +16,7 @@ from postcast.distributions.forecast import Forecast, Status
 from postcast.errors import PostcastError
 from postcast.models import regressors
 from postcast.models.base import Settings
+from postcast.models.features import is_feedback
 from postcast.models.pooled_fallback import fallback_notes, in_force, with_coefficients
 from postcast.models.site_table import site_table
 from postcast.models.trainable import Trainable
@@ -33,7 +34,7 @@ class MBMSettings(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if regressors.LATEST in self.predictors:
+        if any(map(is_feedback, self.predictors)):
             raise ValueError("mbm reads no observations after training; use kalman for that")
         return self
 
@@ -67,7 +68,7 @@ class MBM(Trainable[MemberByMember]):
         return True
 
     def _fit_network(self, sample: xr.Dataset) -> xr.Dataset:
-        names = regressors.resolve(
+        names = regressors.without_feedback(
             [regressors.MEAN, *departure_names(sample)], self.settings.predictors, sample
         )
         arrays = self._arrays(sample, names[1:], observed=True)

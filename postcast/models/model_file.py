@@ -215,11 +215,7 @@ def _restore(groups: dict[str, xr.Dataset], device: str) -> Model:
     parts = [root, *_in_order({name[1:]: group for name, group in groups.items() if name != "/"})]
     if checksum({key: attrs[key] for key in _HEADER}, parts) != attrs["checksum"]:
         raise ValueError("the checksum differs")
-    method = model_class(attrs["method"])
-    settings: dict[str, Any] = {}
-    for base in reversed(method.settings_class.__mro__):
-        settings |= vars(base).get("stored_defaults", {})
-    model = method(**{**settings, **json.loads(attrs["settings"]), "device": device})
+    model = stored_model(attrs["method"], json.loads(attrs["settings"]), device)
     parameters = root.drop_attrs(deep=False).assign_attrs(json.loads(attrs["parameter_attrs"]))
     training = Training.from_attrs(attrs, sites)
     if screen is not None:
@@ -234,6 +230,15 @@ def _restore(groups: dict[str, xr.Dataset], device: str) -> Model:
             runs[int(name[4:])] = copy(model).restore(own, training, groups.get(f"{name}_history"))
     model.runs = runs
     return model.restore(parameters, training, history)
+
+
+def stored_model(method: str, settings: dict[str, Any], device: str) -> Model:
+    """An unfitted model with stored `settings`. Options added since get their former values."""
+    kind = model_class(method)
+    former: dict[str, Any] = {}
+    for base in reversed(kind.settings_class.__mro__):
+        former |= vars(base).get("stored_defaults", {})
+    return kind(**{**former, **settings, "device": device})
 
 
 def checksum(header: dict[str, str], parts: list[xr.Dataset]) -> str:

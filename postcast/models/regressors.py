@@ -1,5 +1,6 @@
-"""Standardised regressors on (time, lead, station), among them the latest known observation."""
+"""Predictors and `features` as standardised regressors on (time, lead, station)."""
 
+from collections.abc import Sequence
 from datetime import timedelta
 from typing import Annotated, NamedTuple
 
@@ -12,18 +13,18 @@ from postcast.datasets.cases.layout import (
     case_array,
     has_forecast,
     moments,
-    predictor,
     predictor_names,
 )
 from postcast.errors import PostcastError
+from postcast.models import features
+from postcast.models.features import LATEST, MEAN, SD, STALE, STANDARD, is_feedback
 from postcast.training.as_of import latest_observed, observed_series
+from postcast.training.windows import LATE
 
-MEAN, SD, LATEST = "forecast_mean", "forecast_sd", "latest_observation"
 BIAS, TRANSIENT = CONSTANTS = ("bias", "transient")  #: regressors that are always one
-STALE = np.timedelta64(3, "D")  #: an older observation says nothing of today
 _KEPT = "kept."  # the prefix of a regressor in a history, where members are already averaged
 
-#: Names of variables, `all` for every one, and `latest_observation`.
+#: Names of variables or of features; `all` for every variable, `standard` for every feature.
 Predictors = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 
 
@@ -50,13 +51,19 @@ def resolve(own: list[str], predictors: list[str], data: xr.Dataset) -> list[str
     """A model's `own` regressors, followed by the user's, which are checked against `data`."""
     names = list(own)
     for given in predictors:
-        for name in sorted(predictor_names(data)) if given == "all" else [given]:
-            if name in CONSTANTS or (name == LATEST and name in data):
+        chosen = sorted(predictor_names(data)) if given == "all" else [given]
+        for name in features.standard(data) if given == STANDARD else chosen:
+            if name in CONSTANTS or (is_feedback(name) and name in data):
                 raise PostcastError(f"a predictor cannot be called {name!r}; rename that column")
-            if name != LATEST:
-                predictor(data, name)
+            if not is_feedback(name):
+                features.of_cases(data.isel(time=slice(1)), name)
             names.append(name)
     return list(dict.fromkeys(names))
+
+
+def without_feedback(own: list[str], predictors: list[str], data: xr.Dataset) -> list[str]:
+    """As `resolve`, for a model that reads no observations after its fit."""
+    return [name for name in resolve(own, predictors, data) if not is_feedback(name)]
 
 
 def reduced(data: xr.Dataset, names: list[str]) -> xr.Dataset:
@@ -64,11 +71,11 @@ def reduced(data: xr.Dataset, names: list[str]) -> xr.Dataset:
     fresh = dict(zip((MEAN, SD), moments(data), strict=True)) if has_forecast(data) else {}
     kept = {}
     for name in dict.fromkeys([MEAN, SD, *names]):
-        if name in (*CONSTANTS, LATEST):
+        if name in CONSTANTS or is_feedback(name):
             continue
         old = data.get(_KEPT + name)
         if name not in fresh:
-            fresh[name] = predictor(data, name) if old is None or name in data.variables else old
+            fresh[name] = _fresh(data, name, old)
         values = _finite(case_array(fresh[name], data))
         if old is not None:
             values = np.where(np.isnan(values), case_array(old, data), values)
@@ -76,6 +83,15 @@ def reduced(data: xr.Dataset, names: list[str]) -> xr.Dataset:
     if "observation" in data:
         kept["observation"] = (CASE, _finite(case_array(data["observation"], data)))
     return xr.Dataset(kept, {dim: data[dim].values for dim in CASE})
+
+
+def _fresh(data: xr.Dataset, name: str, old: xr.DataArray | None) -> xr.DataArray:
+    try:
+        return features.of_cases(data, name)
+    except PostcastError:
+        if old is None or name in data.variables:
+            raise
+        return old  # only observations have come
 
 
 def _finite(values: np.ndarray) -> np.ndarray:
@@ -95,14 +111,27 @@ def gather(
     """
     mean = raw_mean(cases)
     regressors = np.ones((len(names), *mean.shape))
+    leads = cases["lead"].values
+    errors = _errors(cases, past if set(filter(is_feedback, names)) - {LATEST} else None)
     for row, name in zip(regressors, names, strict=True):
         if name == LATEST:
             assert past is not None
             row[:] = latest_observation(cases, past, delay) - mean
+        elif is_feedback(name):
+            row[:] = features.of_errors(name, *errors, cases["time"].values, leads, delay)
         elif name not in CONSTANTS:
             row[:] = cases[_KEPT + name].values
     observed = cases["observation"].values if "observation" in cases else mean * np.nan
     return Inputs(mean, cases[_KEPT + SD].values ** 2, regressors, observed)
+
+
+def _errors(cases: xr.Dataset, past: xr.Dataset | None) -> tuple[np.ndarray, np.ndarray]:
+    """The raw forecast's errors in `past` at the leads and stations of `cases`, and their times."""
+    if past is None:
+        return np.empty(0), np.empty(0)
+    known = reduced(past.sel(station=cases["station"].values), [])
+    known = known.reindex(lead=cases["lead"].values)
+    return known["observation"].values - raw_mean(known), known["time"].values
 
 
 def latest_observation(cases: xr.Dataset, past: xr.Dataset, delay: timedelta) -> np.ndarray:
@@ -112,9 +141,23 @@ def latest_observation(cases: xr.Dataset, past: xr.Dataset, delay: timedelta) ->
     return latest_observed(series, valid, issue, lead, delay, STALE)
 
 
-def look_back(past: xr.Dataset, delay: timedelta) -> np.timedelta64:
-    """How long before a forecast the case that holds its latest observation may be issued."""
-    return past["lead"].values.max() + np.timedelta64(delay) + STALE
+def look_back(past: xr.Dataset, delay: timedelta, names: Sequence[str] = ()) -> np.timedelta64:
+    """How long before a forecast a case may be issued that its features `names` still need."""
+    return past["lead"].values.max() + np.timedelta64(delay) + features.reach(list(names))
+
+
+def recent_past(past: xr.Dataset, delay: timedelta, names: Sequence[str]) -> xr.Dataset:
+    """The history of a model that learns nothing after its fit, but has feedback features."""
+    time = past["time"].values
+    recent = past.isel(time=time >= time[-1] - look_back(past, delay, names) - LATE)
+    if features.feedback_in(list(names)) == [LATEST]:
+        return recent[["observation"]]
+    return reduced(recent, [])
+
+
+def may_lack(name: str) -> bool:
+    """Whether a missing value counts as average, and does not cost the case its forecast."""
+    return is_feedback(name) or name in features.POSITION
 
 
 def scaling(inputs: Inputs, names: list[str], leads: np.ndarray) -> xr.Dataset:
@@ -134,11 +177,11 @@ def scaling(inputs: Inputs, names: list[str], leads: np.ndarray) -> xr.Dataset:
 
 
 def design(inputs: Inputs, scaling: xr.Dataset) -> np.ndarray:
-    """Regressors centred and scaled as in training. A stale observation counts as average."""
+    """Regressors centred and scaled as in training. What they `may_lack` counts as average."""
     centre, scale = (scaling[name].values[:, None, :, None] for name in ("centre", "scale"))
     scaled = (inputs.regressors - centre) / scale
     for row, name in zip(scaled, scaling["regressor"].values, strict=True):
-        if name == LATEST:
+        if may_lack(name):
             row[np.isnan(row)] = 0.0
     return scaled
 

@@ -13,6 +13,11 @@ from tests import cases
 DATA = cases.everything()
 TRAIN, TEST = DATA.isel(time=slice(0, 95)), DATA.isel(time=slice(98, None))
 VARIANTS = {name: (name, {}) for name in METHODS} | {
+    "boosted-emos": ("boosted-emos", {"iterations": 40}),
+    "forest": ("forest", {"trees": 10}),
+    "boosted-trees": ("boosted-trees", {"iterations": 10}),
+    "blend": ("blend", {"models": [{"method": "emos", "window": 20}, "persistence"]}),
+    "auto": ("auto", {"effort": "fast"}),
     "emos-days": ("emos", {"window": "30d"}),
     "emos-dates": ("emos", {"window": 20, "pooled": True}),
     "emos-recent": ("emos", {"recent_errors": [1, 5], "harmonics": 1}),

@@ -16,6 +16,7 @@ from postcast.models.bayesian_emos.predictive import Predictive, quadrature
 from postcast.models.bayesian_emos.problem import Problem, learn_scaling
 from postcast.models.bayesian_emos.settings import BayesianEMOSSettings
 from postcast.models.emos.family import FAMILIES
+from postcast.models.features import feedback_in
 from postcast.models.site_table import site_table
 from postcast.training.pooling import Prior, SiteCases
 from postcast.training.windows import still_needed
@@ -38,7 +39,7 @@ class BayesianEMOS(Model):
 
     @property
     def adaptive(self) -> bool:
-        return self.settings.window is not None or regressors.LATEST in self.settings.predictors
+        return self.settings.window is not None or bool(feedback_in(self.settings.predictors))
 
     @property
     def _resolved(self) -> BayesianEMOSSettings:
@@ -77,7 +78,7 @@ class BayesianEMOS(Model):
         days, dates = (window, 0) if isinstance(window, timedelta) else (timedelta(0), window)
         state = self._state(past["lead"].values, past["station"].values)
         dated = self._cases(state, known, known)[0].present.any(1).T.cpu().numpy()
-        back = regressors.look_back(past, settings.delay)
+        back = regressors.look_back(past, settings.delay, settings.predictors)
         needed = still_needed(dated, time, back + np.timedelta64(days), dates)
         following = time[needed][np.searchsorted(time[needed], time)]
         return known.isel(time=following - time <= back)

@@ -19,12 +19,12 @@ from postcast.models.base import Portable
 from postcast.models.drn.network import DistributionNetwork
 from postcast.models.emos.family import parameters
 from postcast.models.family_settings import FamilySettings
+from postcast.models.features import feedback_in
 from postcast.models.trainable import Trainable
 from postcast.training import annual_cycle
 from postcast.training.annual_cycle import YEAR, days_since_2000
 from postcast.training.as_of import last_part
 from postcast.training.minibatch import load_weights, seeded, train, weights_of
-from postcast.training.windows import LATE
 
 Count = Annotated[int, Field(ge=1)]
 _BLOCK = 2**15  # cases forecast at a time
@@ -114,16 +114,14 @@ class DRN(Trainable[Calibration]):
 
     @property
     def adaptive(self) -> bool:
-        return regressors.LATEST in self.settings.predictors
+        return bool(feedback_in(self.settings.predictors))
 
     @property
     def _resolved(self) -> DRNSettings:
         return self.settings.resolved(self.possible)
 
     def _remember(self, past: xr.Dataset) -> xr.Dataset:
-        time = past["time"].values
-        span = regressors.look_back(past, self.settings.delay) + LATE
-        return past[["observation"]].isel(time=time >= time[-1] - span)
+        return regressors.recent_past(past, self.settings.delay, self.settings.predictors)
 
     def _fit(self, data: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
         settings = self._resolved
@@ -230,8 +228,7 @@ class DRN(Trainable[Calibration]):
         raw = regressors.gather(regressors.reduced(data, names), past, names, self.settings.delay)
         shape, features = raw.mean.shape, raw.regressors
         lead = regressors.nearest_leads(stored["cases"].sum("station"), data["lead"].values)
-        if regressors.LATEST in names:
-            row = names.index(regressors.LATEST)
+        for row in np.flatnonzero([regressors.may_lack(name) for name in names]):
             average = stored["centre"].values[row, lead, None]
             features[row] = np.where(np.isnan(features[row]), average, features[row])
         seasons = annual_cycle.seasons(data, stored.attrs["harmonics"])[..., None]

@@ -9,10 +9,12 @@ import xarray as xr
 from postcast.datasets.cases.groups import group_moments, groups_of, match_groups, member_names
 from postcast.datasets.cases.layout import case_array, moments, predictor
 from postcast.errors import PostcastError
+from postcast.models import features
 from postcast.models.emos.module import Equations
 from postcast.models.emos.settings import EMOSSettings
 from postcast.models.emos.shrinkage import Shrinkage
-from postcast.models.regressors import LATEST, SD, latest_observation, resolve
+from postcast.models.features import feedback_in
+from postcast.models.regressors import LATEST, SD, latest_observation, without_feedback
 from postcast.training import annual_cycle
 from postcast.training.as_of import known_count
 
@@ -30,7 +32,10 @@ class Design:
 
     @classmethod
     def learn(cls, settings: EMOSSettings, data: xr.Dataset) -> Self:
-        names = [name for name in resolve([], settings.predictors, data) if name != LATEST]
+        names = without_feedback([], settings.predictors, data)
+        if not (settings.pooled or settings.clusters):  # these do not vary within a site's fit
+            names = [name for name in names if name not in features.POSITION]
+        names = [name for name in names if name != "lead_hours" or name in data]
         if "all" in settings.predictors and SD not in names and (moments(data)[1] > 0).any():
             names.append(SD)
         floor = 0.0
@@ -68,7 +73,7 @@ class Design:
     @property
     def shrinkage(self) -> Shrinkage | None:
         strength = self.settings.shrinkage
-        if strength is None and "all" in self.settings.predictors:
+        if strength is None and {"all", features.STANDARD} & set(self.settings.predictors):
             strength = "auto"
         first = len(self.groups) or 1
         terms = slice(first, first + len(self.predictors))
@@ -111,16 +116,25 @@ class Design:
         cycle = annual_cycle.seasons(data, settings.harmonics)
         seasons = [np.broadcast_to(wave[..., None], mean.shape) for wave in cycle]
         extra, for_spread = (
-            [case_array(predictor(data, name), data) for name in names]
+            [case_array(features.of_cases(data, name), data) for name in names]
             for names in (self.predictors, settings.spread_predictors)
         )
         errors = self._recent_errors(data, mean) if settings.recent_errors else []
-        if LATEST in settings.predictors:
-            latest = latest_observation(data, data, settings.delay)
-            departure = (np.sqrt(latest) if settings.transform else latest) - mean
-            errors.append(np.where(np.isnan(latest), 0.0, departure))
+        errors += [self._feedback(name, data, mean) for name in feedback_in(settings.predictors)]
         means = self._group_means(data, mean) if self.groups else [mean]
         return [*means, *extra, *seasons, *errors, spread, *for_spread, *seasons]
+
+    def _feedback(self, name: str, data: xr.Dataset, mean: np.ndarray) -> np.ndarray:
+        """Zero where nothing is known. The latest observation is a departure from the forecast."""
+        delay, times = self.settings.delay, data["time"].values
+        if name == LATEST:
+            latest = latest_observation(data, data, delay)
+            departure = (np.sqrt(latest) if self.settings.transform else latest) - mean
+            return np.where(np.isnan(latest), 0.0, departure)
+        errors = self.observations(data) - mean
+        return np.nan_to_num(
+            features.of_errors(name, errors, times, times, data["lead"].values, delay)
+        )
 
     def _group_means(self, data: xr.Dataset, mean: np.ndarray) -> list[np.ndarray]:
         """A group that is missing from a case counts as the mean of the other members."""

@@ -21,9 +21,10 @@ from postcast.models.emos.module import EMOSModule
 from postcast.models.emos.portable import portable
 from postcast.models.emos.settings import EMOSSettings
 from postcast.models.emos.site_clusters import cluster_stations
+from postcast.models.features import feedback_in
 from postcast.models.history import merge_history
 from postcast.models.pooled_fallback import fallback_notes, in_force, with_coefficients
-from postcast.models.regressors import LATEST, look_back
+from postcast.models.regressors import look_back
 from postcast.models.trainable import Trainable
 from postcast.training.windows import still_needed
 
@@ -108,10 +109,10 @@ class EMOS(Trainable[EMOSModule]):
         span = past["lead"].values.max() + np.timedelta64(days + settings.delay)
         count = dates + max(settings.recent_errors, default=0)
         keep = still_needed(usable, past["time"].values, span, count)
-        if LATEST in settings.predictors:  # and the cases that hold their latest observations
+        if feedback_in(settings.predictors):  # and the cases that their features look back on
             times = past["time"].values
             following = times[keep][np.searchsorted(times[keep], times)]
-            keep = following - times <= look_back(past, settings.delay)
+            keep = following - times <= look_back(past, settings.delay, settings.predictors)
         bounds = design.settings.bound_variables.values()
         names = dict.fromkeys([*CORE, *design.predictors, *settings.spread_predictors, *bounds])
         return past[[name for name in names if name in past]].isel(time=keep)

@@ -6,7 +6,8 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from postcast.models.family_settings import FamilySettings
-from postcast.models.regressors import LATEST, Predictors
+from postcast.models.features import feedback_in
+from postcast.models.regressors import Predictors
 from postcast.training.windows import Window
 
 Count = Annotated[int, Field(ge=1)]
@@ -39,7 +40,7 @@ class EMOSSettings(FamilySettings):
     def feedback(self) -> list[str]:
         """The predictors that are made from earlier observations."""
         errors = [f"error{count}" for count in self.recent_errors]
-        return errors + [LATEST] * (LATEST in self.predictors)
+        return errors + feedback_in(self.predictors)
 
     @field_validator("recent_errors", mode="before")
     @classmethod

@@ -88,7 +88,7 @@ class Kalman(Model):
         if not len(settled) or (saved > settled[-1]).any():
             return xr.merge([regressors.reduced(past, network.names), checkpoint.stored(past)])
         # The cases after the checkpoint look this far back for their latest observation.
-        keep = time >= settled[-1] - regressors.look_back(past, settings.delay)
+        keep = time >= settled[-1] - regressors.look_back(past, settings.delay, network.names)
         pieces = []
         for block in network.blocks(past):
             part = past.isel(station=block)

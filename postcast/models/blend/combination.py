@@ -1,0 +1,274 @@
+"""What `blend` and `auto` share: fitting several models, and averaging their quantiles."""
+
+import warnings
+from abc import abstractmethod
+from collections.abc import Mapping
+from copy import copy
+from datetime import timedelta
+from typing import Annotated, Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic import Field
+
+from postcast.datasets.cases.layout import CASE, case_array, has_forecast, moments, on_cases
+from postcast.datasets.cases.sites import as_sites
+from postcast.distributions.forecast import Forecast, Status
+from postcast.distributions.levels import LEVELS
+from postcast.errors import LeakWarning, PostcastError, PostcastWarning
+from postcast.models import regressors
+from postcast.models.base import Model, Settings
+from postcast.models.blend import packing
+from postcast.models.blend.ledger import OWN, Ledger
+from postcast.models.blend.validation import Validation, in_words, validate
+from postcast.models.blend.weights import PRIOR_CASES, SCORED_LEVELS, softened
+from postcast.models.history import merge_history
+from postcast.progress import track
+from postcast.training.chunked import Work
+from postcast.training.coverage import sample_sites
+
+
+class WeightSettings(Settings):
+    validation: Annotated[float, Field(gt=0, lt=1)] = 0.3
+    """The last share of the training dates, on which the models are scored before the full fit."""
+    sharpness: Annotated[float, Field(ge=0)] = 10.0
+    """η in the weights exp(−η·(S/S_best − 1)), where S is a model's CRPS. 0 makes them equal."""
+    discount: Annotated[float, Field(ge=0, le=1)] = 0.98
+    """The factor by which a score loses weight each day."""
+
+
+class Combination(Model):
+    """A weighted mean of the quantiles of several models. A subclass says which."""
+
+    settings: WeightSettings
+    keeps_sites = True  # as its models may; each of them has its own safeguards, too
+
+    @abstractmethod
+    def _candidates(self, sample: xr.Dataset, sites: int) -> dict[str, Model]:
+        """Unfitted models by name, given a `sample` of the training `sites`."""
+
+    def _keep(self, validation: Validation, names: list[str]) -> list[str]:
+        """Which of the candidates that have a score are worth fitting."""
+        return names
+
+    def _trial_data(self, sample: xr.Dataset) -> xr.Dataset:
+        return sample
+
+    @property
+    def adaptive(self) -> bool:
+        return True
+
+    @property
+    def sitewise(self) -> bool:
+        return self._fitted is None or self.parameters.attrs["sitewise"]
+
+    @property
+    def models(self) -> dict[str, Model]:
+        """The fitted models of the blend, by name."""
+        given = getattr(self.settings, "models", {})
+        models = packing.unpack(self.parameters, self.history, given, self.settings.device)
+        return {name: _waiting(model, self.settings.delay) for name, model in models.items()}
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """Each model tried, best first: its validation CRPS, its first weight, or why it is out."""
+        stored = self.parameters
+        weights = softened(stored["expected"].values, self.settings.sharpness).mean(0)
+        table = pd.DataFrame(stored.attrs["candidates"]).set_index("model").astype({"crps": float})
+        table.insert(1, "weight", pd.Series(weights, stored["model"].values))
+        return table.fillna({"weight": 0.0}).sort_values("crps", kind="stable")
+
+    @property
+    def importance(self) -> pd.Series:
+        """Each feature's share, averaged by weight over the models that rank their features."""
+        weights = self.candidates["weight"]
+        shares = [
+            weights[name] * model.importance
+            for name, model in self.models.items()
+            if hasattr(model, "importance")
+        ]
+        total = pd.concat(shares, axis=1).sum(axis=1) if shares else pd.Series(dtype=float)
+        return (total / (total.sum() or 1.0)).sort_values(ascending=False).rename("importance")
+
+    def weights(self, data: xr.Dataset, times: Any = None) -> xr.DataArray:
+        """The weight of each `model` in the forecasts of `data`, or in those issued at `times`."""
+        stations = self.prepare(data)
+        cases = stations if times is None else stations.sel(time=np.atleast_1d(times))
+        weights = on_cases(
+            self._made(cases, merge_history(self.history, stations))[1], cases, "model"
+        )
+        weights = weights.assign_coords(model=self.parameters["model"].values)
+        return as_sites(weights.to_dataset(name="weight"), self._with_sites(data))["weight"]
+
+    def _gather(self, work: Work, stations: xr.Dataset) -> xr.Dataset:
+        return work(stations)  # each of the models works through the blocks itself
+
+    def _fit(self, data: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
+        settings, sample = self.settings, sample_sites(data)
+        shared = {"seed": settings.seed, "device": settings.device}
+        shared |= {n: getattr(settings, n) for n in ("lower", "upper") if n in self._given()}
+        candidates = {
+            name: _waiting(model.unfitted(**shared), settings.delay)
+            for name, model in self._candidates(sample, data.sizes["station"]).items()
+        }
+        delay = max(model.settings.delay for model in candidates.values())
+        validation = validate(candidates, self._trial_data(sample), settings.validation, delay)
+        scored = [name for name in candidates if name not in validation.problems]
+        kept = self._keep(validation, scored) if validation.score else scored
+        problems = dict(validation.problems)
+        models: dict[str, Model] = {}
+        for group in (kept, [name for name in scored if name not in kept]):  # the second in need
+            for name in track([] if models else group, "Fitting the blend"):
+                try:
+                    models[name] = candidates[name].fit(data)
+                except Exception as error:  # whatever goes wrong, the other models still serve
+                    problems[name] = in_words(error)
+        if not models:
+            name = next(iter(problems))
+            raise PostcastError(
+                f"{self.method}: no model could be fitted; {name}: {problems[name]}"
+            )
+        self._report(problems)
+        record = [
+            {
+                "model": name,
+                "crps": validation.mean(name) if name in validation.score else None,
+                "outcome": "kept" if name in models else problems.get(name, "dropped"),
+                "options": repr(model),
+            }
+            for name, model in candidates.items()
+        ]
+        self._just_fitted = models
+        expected = validation.expected([*models], data.sizes["lead"])
+        return (
+            packing.pack_parameters(models)
+            .assign(expected=(("lead", "model"), expected))
+            .assign_coords(lead=data["lead"].values, model=[*models])
+            .assign_attrs(
+                candidates=record,
+                validation={"from": validation.start, "cases": int(validation.cases.sum())},
+                sitewise=all(model.sitewise for model in models.values()),
+            )
+        )
+
+    def _report(self, problems: Mapping[str, str]) -> None:
+        """Of the models that failed."""
+
+    def _remember(self, past: xr.Dataset) -> xr.Dataset:
+        if self.history is None:
+            models = vars(self).pop("_just_fitted")
+            ledger = self._ledger(past[["observation"]].isel(time=[-1]).compute())
+        else:
+            models, ledger, cases = self.models, self._ledger(past), _cases(past)
+            if len(times := ledger.lacking(_forecastable(cases))):
+                self._forecasts(models, cases, times, ledger)
+            for model in models.values():
+                model.update(cases)
+        return ledger.history(self.settings.delay).assign(packing.pack_histories(models))
+
+    def _only(self, stations: xr.Dataset) -> Self:
+        models = {name: model._only(stations) for name, model in self.models.items()}
+        small = copy(super()._only(stations))
+        assert small.history is not None
+        parameters = packing.without_parts(small.parameters).assign(packing.pack_parameters(models))
+        history = packing.without_parts(small.history).assign(packing.pack_histories(models))
+        return small.restore(parameters, self.training, history)
+
+    def _ledger(self, past: xr.Dataset) -> Ledger:
+        count = self.parameters.sizes["model"]
+        return Ledger.of(past, count, self.training.end, self.settings.discount)
+
+    def _forecasts(
+        self, models: Mapping[str, Model], cases: xr.Dataset, times: np.ndarray, ledger: Ledger
+    ) -> dict[int, Forecast]:
+        """The forecasts at `times` of each model that can make them, entered in the `ledger`."""
+        forecasts, problems = {}, {}
+        for i, (name, model) in enumerate(models.items()):
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore", LeakWarning)  # the blend has given its own
+                    forecasts[i] = model.predict(cases, times)
+            except PostcastError as error:
+                problems[name] = error
+                continue
+            ledger.enter(i, times, _quantiles(forecasts[i], SCORED_LEVELS))
+        if not forecasts:
+            raise next(iter(problems.values()))
+        for name, problem in problems.items():
+            message = f"{self.method} forecasts without {name}: {problem}"
+            warnings.warn(message, PostcastWarning, stacklevel=2)
+        return forecasts
+
+    def _made(self, data: xr.Dataset, past: xr.Dataset) -> tuple[dict[int, Forecast], np.ndarray]:
+        """The models' forecasts of `data`, and their weights on (time, lead, station, model)."""
+        issue, stored = data["time"].values, self.parameters
+        labels = {dim: data[dim].values for dim in CASE}
+        if self.sitewise:
+            past = past.sel(station=labels["station"])
+        ledger, cases = self._ledger(past), _cases(past)
+        earlier = ledger.lacking(_forecastable(cases) & np.isfinite(ledger.observed))
+        times = np.union1d(earlier[earlier < issue[-1]], issue)
+        forecasts = self._forecasts(self.models, cases, times, ledger)
+        sums = ledger.record().known(issue, past["lead"].values, self.settings.delay)
+        leads, sites = (past.indexes[dim].get_indexer(labels[dim]) for dim in CASE[1:])
+        nearest = regressors.nearest_leads(xr.ones_like(stored["lead"], int), labels["lead"])
+        expected = stored["expected"].values[nearest, None]
+        score = sums[:, leads][:, :, sites] + PRIOR_CASES * expected
+        chosen = {i: forecast.sel(labels) for i, forecast in forecasts.items()}
+        return chosen, softened(score, self.settings.sharpness)
+
+    def _predict(self, data: xr.Dataset, past: xr.Dataset | None) -> Forecast:
+        assert past is not None
+        forecasts, weights = self._made(data, past)
+        shape = weights.shape[:-1]
+        values, total = np.zeros((*shape, len(LEVELS))), np.zeros(shape)
+        status, heaviest = np.full(shape, Status.MISSING_INPUT, np.int8), np.zeros(shape)
+        for i, forecast in forecasts.items():
+            quantiles = _quantiles(forecast, LEVELS)
+            known = np.isfinite(quantiles).all(-1)
+            weight = np.where(known, np.maximum(weights[..., i], 1e-100), 0.0)
+            values += weight[..., None] * np.where(known[..., None], quantiles, 0.0)
+            total += weight
+            status = np.where(weight > heaviest, case_array(forecast.status, data), status)
+            heaviest = np.maximum(heaviest, weight)
+        values /= np.where(total > 0, total, np.nan)[..., None]
+        forecast = Forecast.quantiles(on_cases(values, data, "quantile"), LEVELS)
+        return forecast.with_status(on_cases(status, data))
+
+    def notes(self) -> list[str]:
+        table, trial = self.candidates, self.parameters.attrs["validation"]
+        kept = table[table["outcome"] == "kept"]
+        shares = ", ".join(f"{name} {100 * w:.0f} %" for name, w in kept["weight"].items())
+        if trial["cases"]:
+            basis = f"by their CRPS on the {trial['cases']:,} training cases from {trial['from']}"
+        else:
+            basis = "since the training cases were too few to hold some out"
+        failed = table.loc[~table["outcome"].isin(["kept", "dropped"]), "outcome"]
+        return [
+            *self.possible.notes(),
+            f"The weights start at {shares}, {basis}.",
+            *(f"{name} is left out: {problem}." for name, problem in failed.items()),
+        ]
+
+
+def _waiting(model: Model, delay: timedelta) -> Model:
+    """`model`, which from now on waits at least `delay` for observations."""
+    if model.settings.delay < delay:
+        model.settings = model.settings.model_copy(update={"delay": delay})
+    return model
+
+
+def _cases(past: xr.Dataset) -> xr.Dataset:
+    """The caller's data and the recent observations, without the blend's own records."""
+    return packing.without_parts(past).drop_vars(OWN, errors="ignore")
+
+
+def _forecastable(cases: xr.Dataset) -> np.ndarray:
+    if has_forecast(cases):
+        return np.isfinite(case_array(moments(cases)[0], cases))
+    return np.array(len(cases.data_vars) > 1)  # fields, say; observations alone are only news
+
+
+def _quantiles(forecast: Forecast, levels: np.ndarray) -> np.ndarray:
+    return forecast.quantile(levels).transpose(*CASE, ...).values

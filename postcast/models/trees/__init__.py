@@ -1,0 +1,1 @@
+"""The methods that forecast quantiles with decision trees: `forest` and `boosted-trees`."""
