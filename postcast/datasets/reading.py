@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 from postcast.datasets.config.experiment import SECTIONS, Experiment, load_experiment
-from postcast.datasets.config.sources import find_files
+from postcast.datasets.config.placeholders import naming
+from postcast.datasets.config.sources import find_files, resolve_paths
 from postcast.datasets.gridded.files import gridded_format, open_gridded
 from postcast.datasets.gridded.to_cases import is_saved_dataset
 from postcast.datasets.pairing.assembly import Reader
@@ -63,6 +64,8 @@ def read_like(source_json: str | None, path: Any, chunks: Any = None) -> xr.Data
         files = [file for file in files if file not in grids] or files
     if "forecasts" in remembered:
         remembered["forecasts"]["path"] = files
+        if placeholders := naming(resolve_paths(path, Path())):
+            remembered["forecasts"]["named_like"] = placeholders
     if observed is not None and "forecasts" in remembered:
         name = observed.get("value") or observed.get("variable")
         if not apart:

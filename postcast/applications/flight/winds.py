@@ -9,8 +9,10 @@ import xarray as xr
 from postcast.applications.flight.atmosphere import pressure_altitude
 from postcast.applications.flight.route import Route
 from postcast.datasets.cases.units import conversion, convert
-from postcast.datasets.gridded.files import open_gridded
+from postcast.datasets.config.sources import Source, find_files
+from postcast.datasets.gridded.files import open_selection
 from postcast.datasets.gridded.grid_lines import Axis
+from postcast.datasets.gridded.selection import Selection
 from postcast.datasets.tables.times import parse_time
 from postcast.errors import PostcastError, blaming, suggest
 from postcast.options import format_duration, parse_duration
@@ -29,7 +31,10 @@ def open_winds(
     paths: Any, u: str | None = None, v: str | None = None, temperature: str | None = None
 ) -> xr.Dataset:
     """Winds from NetCDF, GRIB or Zarr. Name the variables only where they are not recognised."""
-    data = open_gridded(paths)
+    # Of a GRIB file, which may hold a whole run, only these are read.
+    names = (*((u,) if u else ("u", "u10")), *((v,) if v else ("v", "v10")), temperature or "t")
+    aloft = Source(where={"typeOfLevel": ("isobaricInhPa",)})
+    data = open_selection(find_files(paths), Selection(extras=names, source=aloft)).data
     with blaming(", ".join(map(str, paths)) if isinstance(paths, list | tuple) else str(paths)):
         return as_winds(data, u, v, temperature)
 

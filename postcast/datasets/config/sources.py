@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self, cast
 from pydantic import BeforeValidator, Field, PlainSerializer, field_validator, model_validator
 
 from postcast.datasets.cases.quantity import NAMED_PERIODS, Period, Statistic
+from postcast.datasets.config.placeholders import as_glob, has_placeholders, labels_in_name, naming
 from postcast.datasets.config.table_format import TableFormat, Text, Texts, listed
 from postcast.datasets.config.yaml_files import load_keys
 from postcast.errors import PostcastError, suggest
@@ -91,7 +92,9 @@ Durations = Annotated[tuple[Duration, ...], BeforeValidator(listed)]
 class Source(TableFormat):
     """What both sections share. A name is a table's column or a gridded file's variable."""
 
-    path: Paths = ()
+    path: Paths = ()  #: files or patterns, perhaps with placeholders such as `{member}`
+    #: The placeholders of files that `path` lists one by one. A model keeps them for new files.
+    named_like: Texts = ()
     provider: ProviderKey | None = None  #: says what a table's columns mean; default: detected
     valid_time: Texts = ()  #: one column, or several that are joined, such as date and hour
     station: Text | None = None
@@ -150,7 +153,9 @@ class ForecastSource(Source):
     sd: Text | None = None
     predictors: Texts = ()
     direction: Text | None = None
-    interpolation: Literal["linear", "nearest"] = "linear"  #: from a grid to observed sites
+    #: From a grid to the sites. `linear` is `bilinear`, but for a model of the first release,
+    #: which keeps the nearest point of a projected or reduced grid.
+    interpolation: Literal["linear", "bilinear", "nearest"] = "linear"
     #: In K per km: how much colder a station is for standing above the model's ground.
     lapse_rate: Annotated[float, Field(ge=-100, le=100)] | None = None
     orography: PathText | None = None  #: the model's ground height: a variable, column or file
@@ -246,7 +251,7 @@ def resolve_paths(paths: Any, folder: Path) -> tuple[str, ...]:
         path = Path(os.path.expanduser(os.path.expandvars(text)))  # noqa: PTH111
         if "\\" in text and not os.path.exists(folder / path):  # noqa: PTH110
             path = Path(str(path).replace("\\", "/"))  # written on Windows
-        literal = os.path.exists(folder / path) or not glob.has_magic(str(path))  # noqa: PTH110
+        literal = os.path.exists(folder / path) or not glob.has_magic(as_glob(str(path)))  # noqa: PTH110
         resolved.append(str((folder if literal else Path(glob.escape(str(folder)))) / path))
     return tuple(resolved)
 
@@ -258,8 +263,8 @@ def find_files(paths: Any) -> list[Path]:
         path = Path(text)
         if os.path.exists(path):  # noqa: PTH110
             found.append(path)
-        elif matches := sorted(glob.glob(text, recursive=True)):  # noqa: PTH207
-            found += map(Path, matches)
+        elif matches := _matches(text):
+            found += matches
         else:
             beside = os.path.isdir(path.parent) and os.listdir(path.parent)  # noqa: PTH112, PTH208
             hint = suggest(path.name, beside or [])
@@ -268,3 +273,16 @@ def find_files(paths: Any) -> list[Path]:
     if not found:
         raise PostcastError("no file is named; give a `path`")
     return list(dict.fromkeys(found))
+
+
+def _matches(pattern: str) -> list[Path]:
+    files = list(map(Path, sorted(glob.glob(as_glob(pattern), recursive=True))))  # noqa: PTH207
+    if not has_placeholders(pattern):
+        return files
+    return [file for file in files if labels_in_name(file, naming([pattern])) is not None]
+
+
+def labels_in_path(file: Path, source: Source) -> dict[str, Any]:
+    """The `issue_time`, `lead`, `member` and `station` that the placeholders read from a path."""
+    patterns = naming(source.path) + source.named_like
+    return labels_in_name(file, patterns) or {}

@@ -1,16 +1,21 @@
 """Recognising the axes of a gridded file, by CF attributes and by the names in common use."""
 
+import re
+from collections.abc import Hashable
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from postcast.datasets.cases.chunks import in_chunks
-from postcast.datasets.cases.units import conversion, is_known
-from postcast.datasets.notes import note
-from postcast.datasets.tables.table import tidy
+from postcast.datasets.gridded.conventions import projections
+from postcast.datasets.gridded.conventions.time_bounds import stamped_at_ends, with_periods
+from postcast.datasets.gridded.labels import decoded, with_path_labels
+from postcast.datasets.gridded.selection import Selection
 from postcast.errors import PostcastError
+from postcast.moved import forward
+
+__getattr__ = forward(__name__, "postcast.datasets.gridded.labels")
 
 #: For each axis: CF standard names or roles, then usual names.
 _AXES = {
@@ -29,29 +34,53 @@ _AXES = {
         "level isobaricinhpa pressure_level plev lev levels isobaric isobaricinpa "
         "heightaboveground",
     ),
-    "lat": ("latitude", "lat latitude lats nav_lat xlat"),
-    "lon": ("longitude", "lon longitude lons long nav_lon xlong"),
+    "lat": ("latitude", "lat latitude lats nav_lat xlat station_latitude"),
+    "lon": ("longitude", "lon longitude lons long nav_lon xlong station_longitude"),
     "station": ("timeseries_id", "station station_id stations stid site location node wmo_id"),
     "elevation": ("surface_altitude", "elevation alt altitude elev station_altitude"),
 }
-#: Marks stations that are only the numbered points of a grid, and so are matched by position.
-GRID_POINTS = {"grid_points": 1}
+#: CF knows an axis by its units too, whatever it is called.
+_UNITS = {
+    "lat": re.compile(r"degrees?_?(north|n)", re.I),
+    "lon": re.compile(r"degrees?_?(east|e)", re.I),
+}
+_PRESSURES = ("pa", "hpa", "mb", "mbar", "millibar", "millibars")
+_DURATIONS = ("seconds", "minutes", "hours", "days", "hour", "day", "h")
 _GRIB_LEFTOVERS = ("surface", "meanSea", "entireAtmosphere", "expver", "heightAboveGround")
 
 
-def standard_axes(data: xr.Dataset, name: str, chunks: Any = None) -> xr.Dataset:
-    """`data` with its axes renamed and decoded. No values are read but the coordinates'."""
-    found = _recognise(data)
+def standard_axes(
+    data: xr.Dataset,
+    name: str,
+    chunks: Any = None,
+    selection: Selection | None = None,
+    labels: dict[str, Any] | None = None,
+) -> xr.Dataset:
+    """`data` with its axes renamed and decoded. No values are read but the coordinates'.
+
+    `labels` are those that the file's path states. For the `selection` of an experiment, a value
+    with bounds in time is stamped as pairing expects.
+    """
+    selection, found = selection or Selection(), _recognise(data)
+    if "lat" not in found and (mapping := projections.grid_mapping(data)):
+        data = projections.with_positions(data, mapping, name)
+        found = _recognise(data)
     bounds = [v.attrs.get("bounds") or v.attrs.get("grid_mapping") for v in data.variables.values()]
-    unused = [*bounds, *(_AXES.keys() & data.coords.keys()), "valid_time", *_GRIB_LEFTOVERS]
-    data = data.drop_vars([v for v in unused if v and v not in found.values()], errors="ignore")
+    bounds += [v.encoding.get("bounds") for v in data.variables.values()]
     data = data.set_coords([old for old in found.values() if old in data.data_vars])
+    data = selection.kept_of(data.set_coords([b for b in bounds if b in data.data_vars]))
+    if selection.is_one_quantity:
+        valid = [n for n, c in data.coords.items() if _is_valid_time(n, c.variable, found)]
+        data = stamped_at_ends(data, valid, found.get("lead"), not selection.is_forecast)
+    leftovers = [label for label in _GRIB_LEFTOVERS if label not in data.dims]
+    unused = [*bounds, *(_AXES.keys() & data.coords.keys()), "valid_time", *leftovers]
+    data = data.drop_vars([v for v in unused if v and v not in found.values()], errors="ignore")
     renamed = {old: new for new, old in found.items() if old != new}
     # Station ids often lie along a dimension that has the new name already.
     for old, new in list(renamed.items()):
         if old in data.coords and data[old].dims == (new,):
-            labels = data[old].variable
-            data = data.drop_vars(old).assign_coords({renamed.pop(old): labels})
+            ids = data[old].variable
+            data = data.drop_vars(old).assign_coords({renamed.pop(old): ids})
     data = data.rename(renamed)
     for axis in ("issued", "time", "lead", "member", "level", "station", "lat", "lon"):
         if axis in data.coords and data[axis].ndim == 1 and data[axis].dims[0] not in _AXES:
@@ -63,18 +92,44 @@ def standard_axes(data: xr.Dataset, name: str, chunks: Any = None) -> xr.Dataset
                 data = data.swap_dims({dim: axis})
             elif not str(dim).startswith("field_"):
                 data = data.rename({dim: "station"})
-    data = _decoded(data, name)
+    data = projections.oriented(decoded(data, name))
+    if labels:
+        data = with_path_labels(data, labels, bool(getattr(selection.source, "issue_time", ())))
     if chunks is not None:
         data = in_chunks(data, chunks)
     if "issued" in data.coords:
         data = _by_issue_time(data, name)
         data["time"].attrs["standard_name"] = "forecast_reference_time"
+    data = with_periods(data, name)
     return data.expand_dims("time") if "time" in data.coords and not data["time"].ndim else data
+
+
+def _is_valid_time(name: Hashable, values: xr.Variable, found: dict[str, str]) -> bool:
+    is_named = name in (found.get("time"), "valid_time")
+    return name != found.get("issued") and (is_named or values.attrs.get("standard_name") == "time")
+
+
+def _has_units_of(axis: str, name: str, data: xr.Dataset) -> bool:
+    """Whether its units, or what they were decoded to, make a variable this axis."""
+    if (values := data.variables.get(name)) is None:
+        return False
+    units = str(values.attrs.get("units", "")).strip()
+    if axis in _UNITS:
+        return bool(_UNITS[axis].fullmatch(units))
+    if name not in data.dims:
+        return False
+    if axis == "time":
+        return values.dtype.kind == "M" or isinstance(data.indexes.get(name), xr.CFTimeIndex)
+    if axis == "lead":
+        is_time = values.attrs.get("standard_name") == "time" or values.attrs.get("axis") == "T"
+        return values.dtype.kind == "m" or (units.lower() in _DURATIONS and not is_time)
+    return axis == "level" and units.lower() in _PRESSURES
 
 
 def _recognise(data: xr.Dataset) -> dict[str, str]:
     found: dict[str, str] = {}
     names = [str(n) for n in dict.fromkeys([*data.dims, *data.variables])]
+    edges = {v.attrs.get("bounds") or v.encoding.get("bounds") for v in data.variables.values()}
     for axis, (standard, usual) in _AXES.items():
         ranked = []
         for name in names:
@@ -83,7 +138,8 @@ def _recognise(data: xr.Dataset) -> dict[str, str]:
             by_attrs = standard in (attrs.get("standard_name"), attrs.get("cf_role"))
             if name in found.values() or name.startswith("field_"):
                 continue
-            if not (by_attrs or name.lower() in usual.split()):
+            is_named = by_attrs or name.lower() in usual.split()
+            if name in edges or not (is_named or _has_units_of(axis, name, data)):
                 continue
             if name in data.data_vars and (ndim > 2 or not _may_be_axis(axis, data[name], data)):
                 continue
@@ -91,9 +147,10 @@ def _recognise(data: xr.Dataset) -> dict[str, str]:
                 continue
             if axis == "level" and name == "heightAboveGround" and not ndim:
                 continue
-            ranked.append((not (by_attrs and axis == "station"), name not in data.dims, name))
+            is_id = by_attrs and axis == "station"
+            ranked.append((not is_named, not is_id, name not in data.dims, name))
         if ranked:
-            found[axis] = min(ranked, key=lambda rank: rank[:2])[2]
+            found[axis] = min(ranked, key=lambda rank: rank[:3])[3]
     if {"issued", "lead"} <= found.keys() and found.get("time") not in data.dims:
         found.pop("time", None)  # it only repeats their sum
     if not {"lat", "lon"} & set(found):
@@ -114,52 +171,6 @@ def _may_be_axis(axis: str, values: xr.DataArray, data: xr.Dataset) -> bool:
         return values.dtype.kind in "MO"
     in_time = any(dim in data.coords and data[dim].dtype.kind == "M" for dim in values.dims)
     return axis in ("lat", "lon") or (axis != "level" and not in_time and values.ndim < 2)
-
-
-def _decoded(data: xr.Dataset, name: str) -> xr.Dataset:
-    labels: dict[str, Any] = {}
-    for axis in ("time", "issued"):
-        if axis in data.variables and data[axis].dtype.kind == "M":
-            # Times stored as floats come back a few hundred nanoseconds off.
-            flat = pd.DatetimeIndex(data[axis].values.ravel()).round("ms").to_numpy("M8[ns]")
-            meaning = {k: v for k, v in data[axis].attrs.items() if k == "standard_name"}
-            labels[axis] = (data[axis].dims, flat.reshape(data[axis].shape), meaning)
-    if "lead" in data.variables:
-        labels["lead"] = (data["lead"].dims, _leads(data["lead"], name))
-    if "station" in data.variables:
-        ids = [_as_id(label) for label in data["station"].values.ravel().tolist()]
-        labels["station"] = (
-            data["station"].dims,
-            np.array(ids, str).reshape(data["station"].shape),
-        )
-    elif "station" in data.dims:
-        labels["station"] = (
-            "station",
-            np.arange(data.sizes["station"]).astype(str),
-            GRID_POINTS if "lat" in data.coords else {},
-        )
-    if "level" in data.variables and data["level"].attrs.get("units") == "Pa":
-        labels["level"] = (data["level"].dims, data["level"].values / 100, {"units": "hPa"})
-    return data.assign_coords(labels)
-
-
-def _as_id(label: Any) -> str:
-    if isinstance(label, bytes):
-        return tidy(label.rstrip(b"\x00").decode(errors="replace"))
-    return str(int(label)) if isinstance(label, float) and label.is_integer() else tidy(str(label))
-
-
-def _leads(lead: xr.DataArray, name: str) -> np.ndarray:
-    if lead.dtype.kind == "m":
-        return lead.values.astype("timedelta64[ns]")
-    units = str(lead.attrs.get("units", "")).partition(" since")[0]
-    if not units:
-        note(name, "the leads state no units and were read as hours")
-    fine = {"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
-    if lead.dtype.kind not in "iuf" or (units and units not in fine and not is_known(units)):
-        raise PostcastError(f"{name}: cannot read leads in {units or lead.dtype}; store hours")
-    seconds = lead.values * (fine.get(units) or conversion(units or "h", "s")[0])
-    return np.rint(seconds * 1e3).astype("timedelta64[ms]").astype("timedelta64[ns]")
 
 
 def _by_issue_time(data: xr.Dataset, name: str) -> xr.Dataset:

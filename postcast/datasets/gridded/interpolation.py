@@ -1,111 +1,205 @@
 """Values of a grid at other points: stations, or the points of another grid."""
 
-from dataclasses import dataclass
+from collections.abc import Collection, Hashable, Mapping
+from fnmatch import fnmatchcase
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from postcast.datasets.cases.layout import site_dims
-from postcast.datasets.cases.sphere import on_sphere
-from postcast.datasets.gridded.grid_lines import Axis
+from postcast.datasets.cases.quantity import Quantity
+from postcast.datasets.gridded.fill_values import MissingCodes
+from postcast.datasets.gridded.stencils import Stencil, blend, stencil
 from postcast.datasets.notes import count, note
 from postcast.errors import PostcastError
+from postcast.moved import forward
 
-_SAME = 1e-4  # degrees; coordinates stored in single precision differ by less
+__getattr__ = forward(__name__, "postcast.datasets.gridded.stencils")
 
-
-@dataclass(frozen=True)
-class Bracket:
-    """Along one axis, the grid lines on either side of each point."""
-
-    below: xr.Variable
-    above: xr.Variable
-    share: xr.Variable  #: of the line above; NaN for a point outside the grid
+#: An attribute of the `station` of a stacked grid: its rows and columns.
+GRID_SHAPE = "grid_shape"
+_BLOCK_VALUES = 2**23  # of a variable on disk, read at a time
+_ALONG_THE_GRID = ("x_wind", "y_wind", "grid_eastward_wind", "grid_northward_wind")
 
 
 def interpolate(data: xr.Dataset, sites: xr.Dataset, nearest: bool, file: str) -> xr.Dataset:
     """`data` at the `lat` and `lon` of `sites`, bilinearly or from the nearest point.
 
-    Missing neighbours, such as land beside a buoy, are left out. Directions are never averaged.
+    Missing neighbours, such as land beside a buoy, are left out. Directions are interpolated as
+    vectors, and categories come from the nearest point.
     """
-    if "lat" not in sites.coords or "lon" not in sites.coords:
+    locator = Locator(sites, "nearest" if nearest else "bilinear", ["direction"])
+    return at_sites(data, locator, file, is_announced=False)
+
+
+def at_sites(
+    data: xr.Dataset, locator: "Locator", file: str, is_announced: bool = True
+) -> xr.Dataset:
+    """`data` at the locator's sites, with a note of those outside its grid."""
+    if "lat" not in locator.sites.coords or "lon" not in locator.sites.coords:
         raise PostcastError(
             f"{file}: a grid can only be matched with stations that have positions; "
-            "give their table `lat` and `lon` columns"
+            "give their table `lat` and `lon` columns, or name a station list in `places`"
         )
-    places = {axis: sites[axis].variable for axis in ("lat", "lon")}
+    taken = locator.take(data)
+    locator.report(file, is_announced)
+    return taken
+
+
+def is_on_a_grid(data: xr.Dataset, sites: xr.Dataset) -> bool:
+    """Whether `data` lie on a grid, regular or not, other than `sites`."""
     if site_dims(data) == ("station",):
-        return _nearest_point(data, sites, file)
-    lat, lon = (bracket(data[axis].values, places[axis], axis == "lon") for axis in places)
-    outside = np.isnan((lat.share + lon.share).values)
-    _report(outside, file, f"lat {_extent(data['lat'])} and lon {_extent(data['lon'])}")
-    variables = {}
-    for name, values in data.data_vars.items():
-        if "lat" in values.dims:
-            grid = values.variable if values.chunks else values.variable.compute()
-            variables[name] = _blend(grid, lat, lon, nearest or name == "direction")
-    kept = data.drop_dims(["lat", "lon"])
-    return kept.assign(variables).assign_coords(sites.coords)
+        return bool(data["station"].attrs.get("grid_points")) and not (
+            "station" in sites.dims and np.array_equal(data["station"], sites["station"])
+        )
+    if not site_dims(data):
+        return "lat" in data.coords and data["lat"].ndim == 2 and "time" not in data["lat"].dims
+    if site_dims(sites) == ("station",):
+        return True
+
+    def points(axis: xr.DataArray) -> np.ndarray:
+        return np.round(axis.values.astype(float), 3) % 360
+
+    return not all(np.isin(points(data[a]), points(sites[a])).all() for a in ("lat", "lon"))
 
 
-def _extent(axis: xr.DataArray) -> str:
-    return f"{axis.values.min():g} to {axis.values.max():g}"
+def follows_the_grid(attrs: Mapping[Any, Any]) -> bool:
+    """Whether a variable is a wind component along one of the grid's axes."""
+    return attrs.get("standard_name") in _ALONG_THE_GRID
 
 
-def _report(outside: np.ndarray, file: str, extent: str) -> None:
-    if outside.all():
-        raise PostcastError(f"{file}: no site lies on this grid of {extent}; check the positions")
-    if outside.any():
-        sites = count(outside.sum(), "site")
-        note(file, f"no values for {sites} outside the grid or without a position", warn=True)
+def is_category(attrs: Mapping[Any, Any]) -> bool:
+    return "flag_values" in attrs or "code table" in str(attrs.get("units")).lower()
 
 
-def bracket(lines: np.ndarray, points: xr.Variable, circular: bool, reach: float = 0.5) -> Bracket:
-    """Locate `points`. One up to `reach` grid steps outside takes the edge's line."""
-    axis, at = (Axis.of_longitudes if circular else Axis.of)(lines), points.values.astype(float)
-    inside = axis.covers(at, reach * axis.step + _SAME)
-    around, weights = axis.bracket(np.where(inside, at, 0), _SAME / (axis.step or 1))
-    parts = (around[..., 0], around[..., 1], np.where(inside, weights[..., 1], np.nan))
-    return Bracket(*(xr.Variable(points.dims, part) for part in parts))
+class Locator:
+    """Takes grids at the same sites, and locates the sites on each grid only once."""
+
+    def __init__(
+        self,
+        sites: xr.Dataset,
+        how: str = "bilinear",
+        angles: Collection[str] = (),
+        codes: MissingCodes | None = None,
+    ) -> None:
+        self.sites, self.how, self.angles, self.codes = sites, how, angles, codes
+        self._last: dict[bool, tuple[xr.Variable, xr.Variable, Stencil]] = {}
+        self._outside: np.ndarray | None = None  # of every grid so far
+        self._extent = ""
+        self._methods: set[str] = set()
+
+    def locate(self, lat: xr.Variable, lon: xr.Variable, is_category: bool = False) -> Stencil:
+        is_regular = lat.dims != lon.dims
+        nearest = self.how == "nearest" or (self.how == "linear" and not is_regular)
+        last = self._last.get(is_category)
+        if last and last[0].identical(lat) and last[1].identical(lon):
+            return last[2]
+        found = stencil(lat, lon, self.sites, nearest or is_category)
+        self._last[is_category] = lat, lon, found
+        self._outside = found.outside & (True if self._outside is None else self._outside)
+        self._extent = f"lat {_extent(lat)} and lon {_extent(lon)}"
+        self._methods.add("nearest" if nearest or found.is_scattered else "linear")
+        return found
+
+    def turn(self, name: Hashable, attrs: Mapping[Any, Any]) -> float | None:
+        """For a direction, a full turn in its units."""
+        described = Quantity.of(xr.DataArray(0, name=name, attrs=attrs))
+        if described.is_angle or any(fnmatchcase(str(name), angle) for angle in self.angles):
+            return Quantity("direction", described.units).full_turn
+        return None
+
+    def take(self, data: xr.Dataset) -> xr.Dataset:
+        lat, lon = data["lat"].variable.compute(), data["lon"].variable.compute()
+        dims = tuple(dict.fromkeys([*lat.dims, *lon.dims]))
+        shape = data["station"].attrs.get(GRID_SHAPE) if dims == ("station",) else None
+        if shape is not None and np.prod(shape) == lat.size:
+            lat, lon = (
+                xr.Variable(("y", "x"), v.values.reshape(shape), v.attrs) for v in (lat, lon)
+            )
+        found, variables = self.locate(lat, lon), {}
+        for name, values in data.data_vars.items():
+            if set(dims) <= set(values.dims):
+                own = self.locate(lat, lon, True) if is_category(values.attrs) else found
+                if len(dims) < lat.ndim:
+                    own = own.flattened(lat.shape)
+                variables[name] = self._blended(name, values.variable, dims, own)
+        kept = data.drop_dims(dims).assign(variables).assign_coords(self.sites.coords)
+        if found.north is not None and any(follows_the_grid(v.attrs) for v in variables.values()):
+            kept = kept.assign_coords(grid_north=found.north)
+        return kept
+
+    def report(self, file: str, is_announced: bool = False) -> None:
+        """Say which sites lay on no grid. With `is_announced`, also how the rest were taken."""
+        if self._outside is None:
+            return
+        if self._outside.all():
+            raise PostcastError(
+                f"{file}: no site lies on this grid of {self._extent}; check the positions"
+            )
+        if is_announced:
+            note(file, f"interpolated to the observed sites ({', '.join(sorted(self._methods))})")
+        if self._outside.any():
+            sites = count(self._outside.sum(), "site")
+            note(file, f"no values for {sites} outside the grid or without a position", warn=True)
+
+    def _blended(
+        self, name: Hashable, grid: xr.Variable, dims: tuple[Hashable, ...], found: Stencil
+    ) -> xr.Variable:
+        if _is_identity(found, grid, dims):
+            return grid
+        turn, size = self.turn(name, grid.attrs), len(found.weights)
+        kind = grid.dtype if grid.dtype.kind == "f" else float
+        weights = [weight.astype(kind) for weight in found.weights]
+        # Only the part of the grid that holds the sites is read.
+        low, high = (
+            [
+                int(extreme([extreme(i.values) for i in along]))
+                for along in zip(*found.indices, strict=True)
+            ]
+            for extreme in (np.min, np.max)
+        )
+        part = grid.isel({dim: slice(a, b + 1) for dim, a, b in zip(dims, low, high, strict=True)})
+        corners = [
+            {dim: index - first for dim, index, first in zip(dims, corner, low, strict=True)}
+            for corner in found.indices
+        ]
+
+        def at_sites(block: xr.Variable) -> xr.Variable:
+            if not block.chunks:
+                block = block.copy(deep=False, data=block.values.astype(kind, copy=False))
+                if self.codes:
+                    block = block.copy(deep=False, data=self.codes.removed(block.values, str(name)))
+            return xr.apply_ufunc(
+                lambda *arrays: blend(arrays[:size], arrays[size:], turn),
+                *(block.isel(corner) for corner in corners),
+                *weights,
+                dask="allowed",
+            )
+
+        along = max((dim for dim in part.dims if dim not in dims), key=part.sizes.get, default=None)  # type: ignore[arg-type]
+        if part.chunks or along is None or part.size <= _BLOCK_VALUES:
+            result = at_sites(part)
+        else:
+            step = max(1, _BLOCK_VALUES * part.sizes[along] // part.size)
+            starts = range(0, part.sizes[along], step)
+            blocks = [at_sites(part.isel({along: slice(at, at + step)})) for at in starts]
+            result = xr.Variable.concat(blocks, str(along))
+        result.attrs = {k: v for k, v in grid.attrs.items() if k != "grid_mapping"}
+        return result
 
 
-def _is_identity(axis: Bracket, size: int) -> bool:
-    in_order = axis.below.dims != ("station",) and np.array_equal(axis.below, np.arange(size))
-    return in_order and bool((axis.share == 0).all())
+def _is_identity(found: Stencil, grid: xr.Variable, dims: tuple[Hashable, ...]) -> bool:
+    return (
+        len(found.indices) == 1
+        and dims == ("lat", "lon")
+        and not found.outside.any()
+        and all(
+            index.dims == (dim,) and np.array_equal(index, np.arange(grid.sizes[dim]))
+            for dim, index in zip(dims, found.indices[0], strict=True)
+        )
+    )
 
 
-def _blend(grid: xr.Variable, lat: Bracket, lon: Bracket, nearest: bool) -> xr.Variable:
-    def sides(axis: Bracket) -> list[tuple[xr.Variable, xr.Variable]]:
-        share = axis.share.astype(grid.dtype if grid.dtype.kind == "f" else float)
-        if nearest or not (share > 0).any():
-            return [(axis.below.where(~(share > 0.5), axis.above), share * 0 + 1)]
-        return [(axis.below, 1 - share), (axis.above, share)]
-
-    if _is_identity(lat, grid.sizes["lat"]) and _is_identity(lon, grid.sizes["lon"]):
-        return grid
-    corners = [
-        (grid.isel(lat=row, lon=column), north * east)
-        for row, north in sides(lat)
-        for column, east in sides(lon)
-    ]
-    total = sum(values.fillna(0) * weight for values, weight in corners)
-    weights = sum(values.notnull() * weight for values, weight in corners)
-    assert isinstance(total, xr.Variable) and isinstance(weights, xr.Variable)
-    result = total / weights.where(weights > 0)
-    result.attrs = grid.attrs
-    return result
-
-
-def _nearest_point(data: xr.Dataset, sites: xr.Dataset, file: str) -> xr.Dataset:
-    """From the points of a projected or reduced grid, the nearest one within a grid length."""
-    from scipy.spatial import KDTree
-
-    points = np.nan_to_num(on_sphere(data["lat"].values, data["lon"].values), nan=9)
-    tree = KDTree(points)
-    lat, lon = xr.broadcast(sites["lat"], sites["lon"])
-    distance, at = tree.query(np.nan_to_num(on_sphere(lat.values, lon.values), nan=-9))
-    outside = distance > tree.query(points[at], k=min(5, len(points)))[0][..., -1]
-    _report(outside, file, f"lat {_extent(data['lat'])} and lon {_extent(data['lon'])}")
-    dims, labels = site_dims(sites), [c for c in data.coords if "station" in data[c].dims]
-    taken = data.drop_vars(labels).rename(station="point").isel(point=xr.Variable(dims, at))
-    return taken.where(xr.Variable(dims, ~outside)).assign_coords(sites.coords)
+def _extent(axis: xr.Variable) -> str:
+    return f"{np.nanmin(axis.values):g} to {np.nanmax(axis.values):g}"

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from postcast.datasets.gridded.interpolation import bracket
+from postcast.datasets.gridded.stencils import bracket
 from postcast.errors import PostcastError
 
 _GRID = ("field_lat", "field_lon")

@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from postcast.datasets.cases.layout import CORE, site_dims
+from postcast.datasets.cases.layout import CORE, as_quantiles, site_dims
 from postcast.datasets.config.sources import ONLY_SITE, ForecastSource, Source, predictor_variable
-from postcast.datasets.gridded.axes import GRID_POINTS
 from postcast.datasets.gridded.fill_values import without_codes
+from postcast.datasets.gridded.interpolation import GRID_SHAPE, follows_the_grid
+from postcast.datasets.gridded.labels import GRID_POINTS, as_id
+from postcast.datasets.gridded.stencils import grid_north
 from postcast.datasets.notes import note
-from postcast.errors import PostcastError, suggest
+from postcast.errors import PostcastError, blaming, suggest
 from postcast.options import format_duration
 
-_KEPT_COORDS = ("lat", "lon", "elevation", "station_name")
+_KEPT_COORDS = ("lat", "lon", "elevation", "station_name", "grid_north")
 _CASE_DIMS = ("time", "lead", "member", "station", "lat", "lon")
 
 
@@ -39,10 +41,24 @@ def gridded_cases(
         data = data.assign({n: data[n].assign_attrs(units=source.units) for n in stated})
     if source.member and source.member in data.dims:
         data = data.rename({source.member: "member"})
-    data = on_sites(data, source, file, strict=not saved)
+    data = on_sites(
+        data if saved else _quantiles_as_members(data, source, file), source, file, strict=not saved
+    )
     if not saved:
         data = data.assign({n: without_codes(v, source, file) for n, v in data.data_vars.items()})
     return _with_leads(data, source, file, saved)
+
+
+def _quantiles_as_members(data: xr.Dataset, source: ForecastSource, file: str) -> xr.Dataset:
+    dim = next((d for d in ("quantile", "percentile") if d in data.indexes), None)
+    if dim is None or dim in source.where or dim not in data.get("forecast", data["time"]).dims:
+        return data
+    levels = data[dim].values.astype(float).round(6)
+    levels = levels / 100 if dim == "percentile" or levels.max() > 1 else levels
+    if not (inner := (levels > 0) & (levels < 1)).all():
+        note(file, "left out the percentiles 0 and 100, which are no quantiles")
+    with blaming(file):
+        return as_quantiles(data.isel({dim: inner}), dim, levels[inner].tolist())
 
 
 def variable(opened: xr.Dataset, name: str | None, file: str, but: Any = None) -> xr.DataArray:
@@ -55,7 +71,8 @@ def variable(opened: xr.Dataset, name: str | None, file: str, but: Any = None) -
     values = opened[name or names[0]]
     if values.dtype.kind not in "fiub":
         raise PostcastError(f"{file}: {values.name!r} holds {values.dtype}; name one with numbers")
-    return values if values.dtype.kind == "f" else values.astype(float)
+    values = values if values.dtype.kind == "f" else values.astype(float)
+    return values.assign_attrs(source_name=values.attrs.get("source_name", str(values.name)))
 
 
 def _matching(opened: xr.Dataset, patterns: Sequence[str], file: str, but: Any) -> list[str]:
@@ -107,13 +124,13 @@ def on_sites(data: xr.Dataset, source: Source, file: str, strict: bool = True) -
     data = _named_places(data, source)
     wanted = {**source.where, **({} if source.level is None else {"level": (source.level,)})}
     for dim, labels in wanted.items():
-        data = _select(data, dim, labels, file)
+        data = select(data, dim, labels, file)
     if not site_dims(data) and "field_lat" not in data.dims:
         data = _as_stations(data)
     for dim in [str(d) for d in data.dims if d not in _CASE_DIMS] if strict else ():
         if data.sizes[dim] > 1:
             key = "level: " if dim == "level" else f"where: {{{dim}: "
-            example = f"{key}{data[dim].values[0]}{'' if dim == 'level' else '}'}"
+            example = f"{key}{as_id(data[dim].values.tolist()[0])}{'' if dim == 'level' else '}'}"
             raise PostcastError(
                 f"{file}: there are {data.sizes[dim]} values of {dim!r}; choose one, as `{example}`"
             )
@@ -142,17 +159,21 @@ def _named_places(data: xr.Dataset, source: Source) -> xr.Dataset:
     return data
 
 
-def _select(data: xr.Dataset, dim: str, labels: Sequence[Any], file: str) -> xr.Dataset:
+def select(data: xr.Dataset, dim: str, labels: Sequence[Any], file: str) -> xr.Dataset:
+    """`data` at these labels of a coordinate. Numbers match however they are written."""
     if dim not in data.coords and dim not in data.dims:
         raise PostcastError(f"{file}: no {dim!r} to choose from; {suggest(dim, data.dims)}")
 
     def text(label: Any) -> str:
-        return f"{label:g}" if isinstance(label, float) else str(label)
+        try:
+            return as_id(label) if dim == "station" else f"{float(as_id(label)):.7g}"
+        except ValueError:
+            return as_id(label)
 
     present = [text(label) for label in np.atleast_1d(data[dim].values).tolist()]
     if absent := [text(label) for label in labels if text(label) not in present]:
         raise PostcastError(f"{file}: no {dim} {absent[0]}; choose from {', '.join(present[:20])}")
-    at = [present.index(text(label)) for label in labels]
+    at = [i for label in labels for i, own in enumerate(present) if own == text(label)]
     return data.isel({data[dim].dims[0]: at}) if data[dim].ndim else data
 
 
@@ -162,10 +183,17 @@ def _as_stations(data: xr.Dataset) -> xr.Dataset:
     dims = [d for c in ("lat", "lon") if placed for d in data[c].dims if d != "time"]
     if dims := list(dict.fromkeys(dims)):
         stacked = data.stack(station=dims, create_index=False)
-        rows = np.indices([data.sizes[dim] for dim in dims]).reshape(len(dims), -1).astype(str)
-        ids = rows[0] if len(dims) == 1 else np.char.add(np.char.add(rows[0], "_"), rows[1])
+        rows = [np.array([str(i) for i in range(data.sizes[dim])]) for dim in dims]
+        ids = rows[0] if len(dims) == 1 else np.char.add(rows[0][:, None] + "_", rows[1]).ravel()
         places = {c: stacked[c].variable.set_dims({"station": len(ids)}) for c in ("lat", "lon")}
-        return stacked.assign_coords(station=("station", ids, GRID_POINTS), **places)
+        attrs: dict[str, Any] = dict(GRID_POINTS)
+        if data["lat"].ndim == len(dims) == 2:
+            lat, lon = data["lat"].variable.compute(), data["lon"].variable.compute()
+            attrs[GRID_SHAPE] = list(lat.shape)
+            if any(follows_the_grid(values.attrs) for values in data.data_vars.values()):
+                bearings = grid_north(lat, lon, *np.indices(lat.shape).reshape(2, -1))
+                places["grid_north"] = xr.Variable("station", bearings)
+        return stacked.assign_coords(station=("station", ids, attrs), **places)
     places = {
         key: xr.Variable("station", [float(data[key].median())])
         for key in ("lat", "lon", "elevation")

@@ -9,8 +9,10 @@ from postcast.datasets.cases.layout import site_dims
 from postcast.datasets.cases.quantity import target
 from postcast.datasets.cases.units import conversion, convert, same_dimension
 from postcast.datasets.config.sources import ForecastSource, Source, find_files
-from postcast.datasets.gridded.files import gridded_format, open_gridded
+from postcast.datasets.gridded.files import gridded_format, open_selection
+from postcast.datasets.gridded.grib.listing import entries
 from postcast.datasets.gridded.interpolation import interpolate
+from postcast.datasets.gridded.selection import Selection
 from postcast.datasets.gridded.to_cases import on_sites
 from postcast.datasets.notes import count, note
 from postcast.datasets.pairing.places import read_places, rows_for
@@ -37,7 +39,9 @@ def ground_in_file(source: ForecastSource, sites: xr.Dataset) -> xr.DataArray:
             )
         heights = rows_for(listed, sites["station"].values)["elevation"].to_numpy(float)
         return xr.DataArray(heights, dims="station")
-    opened = open_gridded([path])
+    is_whole_run = gridded_format(path) == "grib" and len(entries([path])) > 1
+    at_ground = Selection(extras=_USUAL_NAMES, source=Source(level=0))
+    opened = open_selection([path], at_ground if is_whole_run else Selection()).data
     names = {str(name).lower(): name for name, values in opened.data_vars.items() if values.ndim}
     name = next((names[usual] for usual in _USUAL_NAMES if usual in names), None)
     if name is None and len(names) != 1:

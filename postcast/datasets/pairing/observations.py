@@ -10,8 +10,9 @@ from postcast.datasets.cases.layout import site_dims
 from postcast.datasets.cases.quantity import Quantity
 from postcast.datasets.cases.sites import site_labels
 from postcast.datasets.config.sources import ForecastSource, ObservationSource, find_files
-from postcast.datasets.gridded.files import gridded_format, open_gridded
+from postcast.datasets.gridded.files import gridded_format, open_selection
 from postcast.datasets.gridded.fill_values import without_codes
+from postcast.datasets.gridded.selection import Selection
 from postcast.datasets.gridded.to_cases import on_sites, variable
 from postcast.datasets.notes import note
 from postcast.datasets.pairing.periods import clock
@@ -62,7 +63,8 @@ def read_as_stamped(
         return series.drop_vars(GRID_NORTH, errors="ignore")
     files = [p if gridded_format(p) else value_file(p, source) for p in find_files(source.path)]
     if gridded_format(files[0]):
-        series = gridded_series(open_gridded(files, chunks=chunks), source, str(files[0]))
+        opened = open_selection(files, Selection.of(source), chunks)
+        series = gridded_series(opened.data, source.model_copy(update=opened.done), str(files[0]))
     else:
         series = table_series(files, source, like, may_be_wide)
     if source.units:

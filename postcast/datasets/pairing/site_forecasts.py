@@ -5,17 +5,16 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from postcast.datasets.cases.layout import site_dims
+from postcast.datasets.cases.layout import CORE, site_dims
 from postcast.datasets.cases.quantity import Quantity
 from postcast.datasets.cases.recognition import with_target
 from postcast.datasets.cases.sites import site_labels
 from postcast.datasets.config.sources import ForecastSource, ObservationSource
 from postcast.datasets.gridded.files import gridded_format
-from postcast.datasets.gridded.interpolation import interpolate
-from postcast.datasets.notes import collecting, note
+from postcast.datasets.gridded.interpolation import Locator, at_sites, is_on_a_grid
+from postcast.datasets.notes import collecting
 from postcast.datasets.pairing.forecast_files import ForecastFiles, read_forecasts
 from postcast.datasets.pairing.heights import GROUND, ground_in_file, names_a_file
 from postcast.datasets.pairing.periods.forecast import forecast_period
@@ -86,7 +85,9 @@ class SiteReader:
             return self._at_sites(source, observed)
         # Components are interpolated first, so that a wind is a vector between grid points too.
         east, north = (
-            self._at_sites(component(source, which), observed and component(observed, which))
+            self._at_sites(
+                component(source, which), observed and component(observed, which), bool(source.u)
+            )
             for which in "uv"
         )
         data, series = east.data, east.series
@@ -110,30 +111,18 @@ class SiteReader:
         )
 
     def _at_sites(
-        self, source: ForecastSource, observed: ObservationSource | None
+        self, source: ForecastSource, observed: ObservationSource | None, is_component: bool = False
     ) -> ForecastFiles:
-        files = read_forecasts(source, observed, self.chunks, self.is_new)
-        data, sites = files.data, self.sites
-        if sites is None or not needs_interpolation(data, sites):
+        sites, is_angle = self.sites, self.kind == "direction" and not is_component
+        if sites is not None and "station" in sites.dims:
+            with suppress(PostcastError):  # forecasts at stations may have others than `sites`
+                sites = self.chosen(sites)
+        files = read_forecasts(source, observed, self.chunks, self.is_new, sites, is_angle)
+        if self.sites is None or not (files.at_sites or is_on_a_grid(files.data, self.sites)):
             return files
-        sites = self.chosen(sites)
-        how = source.interpolation if site_dims(data) != ("station",) else "nearest"
-        note(self.file, f"interpolated to the observed sites ({how})")
-        return replace(
-            files, data=interpolate(data, sites, how == "nearest", self.file), at_sites=True
-        )
-
-
-def needs_interpolation(data: xr.Dataset, sites: xr.Dataset) -> bool:
-    """Whether the forecasts lie on a grid, regular or not, other than the observed sites."""
-    if site_dims(data) == ("station",):
-        return bool(data["station"].attrs.get("grid_points")) and not (
-            "station" in sites.dims and np.array_equal(data["station"], sites["station"])
-        )
-    if site_dims(sites) == ("station",):
-        return True
-
-    def points(axis: xr.DataArray) -> np.ndarray:
-        return np.round(axis.values.astype(float), 3) % 360
-
-    return not all(np.isin(points(data[a]), points(sites[a])).all() for a in ("lat", "lon"))
+        sites = self.chosen(self.sites)
+        if files.at_sites:
+            return files
+        angles = (*CORE, "direction") if is_angle else ("direction",)
+        data = at_sites(files.data, Locator(sites, files.source.interpolation, angles), self.file)
+        return replace(files, data=data, at_sites=True)

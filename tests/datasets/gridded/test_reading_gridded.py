@@ -59,12 +59,15 @@ def test_a_grid_is_interpolated_to_stations_across_the_meridian(save, plane, sta
 
 
 @pytest.mark.filterwarnings("ignore:.*outside the grid")
-def test_a_projected_grid_gives_its_nearest_point(save, stations):
+def test_a_projected_grid_is_bilinear_and_a_released_model_keeps_the_nearest_point(save, stations):
     lat, lon = np.meshgrid([50.2, 50.6, 51.0], [-1.0, -0.6, -0.2], indexing="ij")
     coords = {"time": DAYS, "latitude": (("y", "x"), lat), "longitude": (("y", "x"), lon)}
     grid = xr.DataArray([lat + lon] * 4, coords, ("time", "y", "x"), "t")
     data = pc.read(forecasts={"path": save(grid)}, observations=stations)
-    np.testing.assert_allclose(data.forecast[0].squeeze(), [49.6, np.nan])
+    np.testing.assert_allclose(data.forecast[0].squeeze(), [49.75, np.nan], atol=2e-3)
+    assert read_like(data.postcast_source, save(grid)).forecast.equals(data.forecast)
+    released = data.postcast_source.replace('"interpolation": "bilinear"', "")
+    np.testing.assert_allclose(read_like(released, save(grid)).forecast[0, 0, 0], 49.6)
 
 
 def test_gridded_observations_align_by_label_and_set_the_units(save, plane):
@@ -124,7 +127,7 @@ def test_a_saved_dataset_reads_back_with_only_its_path(tmp_path, writer):
     data = simulate(days=5, stations=4, fields=True).assign_attrs(thresholds=[1.0])
     getattr(data, writer)(tmp_path / "saved")
     back = pc.read(forecasts={"path": tmp_path / "saved"})
-    assert back.equals(data) and (back.thresholds, back.notes) == ([1], data.notes)
+    assert back.equals(data) and back.thresholds == [1] and back.notes.startswith(data.notes)
     assert pc.read(tmp_path / "saved", chunks={"station": 2}).observation.chunksizes["station"] == (
         2,
         2,

@@ -7,11 +7,16 @@ import pandas as pd
 import xarray as xr
 
 from postcast.applications.waves.data.hindcast import Hindcast
-from postcast.applications.waves.data.records import read_records, stated_position, wave_variables
+from postcast.applications.waves.data.records import (
+    open_waves,
+    read_records,
+    stated_position,
+    wave_variables,
+)
 from postcast.applications.waves.data.sources import HindcastSource
 from postcast.datasets.cases.layout import site_dims
 from postcast.datasets.config.sources import find_files
-from postcast.datasets.gridded.files import gridded_format, open_gridded
+from postcast.datasets.gridded.files import gridded_format
 from postcast.datasets.notes import count, note
 from postcast.errors import PostcastError
 
@@ -24,7 +29,7 @@ def open_hindcast(source: HindcastSource) -> Hindcast:
     name = str(files[0])
     if gridded_format(files[0]):
         chunks = "auto" if len(files) > 1 and find_spec("dask") else None
-        data = _from_grid(open_gridded(source.path, chunks=chunks), source, name)
+        data = _from_grid(open_waves(files, source, chunks), source, name)
     else:
         data = _from_records(read_records(source), name)
     if data.sizes["time"] < 2:

@@ -10,7 +10,8 @@ import xarray as xr
 from postcast.applications.waves.data.sources import HindcastSource, InstrumentSource, WaveSource
 from postcast.datasets.cases.units import conversion, is_known
 from postcast.datasets.config.sources import find_files
-from postcast.datasets.gridded.files import gridded_format, open_gridded
+from postcast.datasets.gridded.files import gridded_format, open_selection
+from postcast.datasets.gridded.selection import Selection
 from postcast.datasets.providers.waves.formats import wave_format
 from postcast.datasets.providers.waves.imos import GOOD, read_imos
 from postcast.datasets.tables import read_table
@@ -48,6 +49,16 @@ def read_records(source: HindcastSource | InstrumentSource) -> pd.DataFrame:
     if (records["lat"].abs() > 90).any():
         raise PostcastError(f"{source.path[0]}: a latitude is beyond 90; check `lat` and `lon`")
     return records
+
+
+def open_waves(files: list[Path], source: WaveSource, chunks: str | None = None) -> xr.Dataset:
+    """Gridded files. Of GRIB, only the messages that may hold the source's variables are read."""
+    names = [
+        name
+        for role in _roles(source)
+        for name in (getattr(source, role) or _USUAL.get(role, "")).split()
+    ]
+    return open_selection(files, Selection(extras=tuple(names)), chunks).data
 
 
 def wave_variables(data: xr.Dataset, source: WaveSource, name: str) -> dict[str, str]:
@@ -107,7 +118,7 @@ def _read_file(path: Path, source: HindcastSource | InstrumentSource) -> pd.Data
 
 
 def _from_netcdf(path: Path, source: WaveSource) -> tuple[pd.DataFrame, str | None]:
-    data = open_gridded(path)
+    data = open_waves([path], source)
     names = wave_variables(data, source, str(path))
     for axis in ("lat", "lon"):
         given = getattr(source, axis)
