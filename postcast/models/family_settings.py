@@ -1,7 +1,7 @@
 """The options that choose a predictive family and its bounds."""
 
 import math
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -18,12 +18,17 @@ class FamilySettings(Settings):
     family: str = AUTO
     """The predictive family. `auto` is normal, or one that keeps to the quantity's bounds."""
 
+    #: Whether the method knows the family for angles.
+    wraps: ClassVar[bool] = False
+
     @model_validator(mode="after")
     def _family_has_its_bounds(self) -> Self:
         if self.family == AUTO:
             return self
         if self.family not in FAMILIES:
             raise ValueError(f"unknown family {self.family!r}; {suggest(self.family, FAMILIES)}")
+        if self.family == "wrapped-normal" and not self.wraps:
+            raise ValueError("only emos has the family wrapped-normal, for directions")
         for name, harmless in (("lower", (AUTO, 0.0)), ("upper", (AUTO, None))):
             if getattr(self, name) not in (*harmless, None) and name not in self._sides:
                 raise ValueError(f"{self.family} has no {name} bound; use a censored family")

@@ -4,10 +4,9 @@ At one lead, a midnight run and a noon run forecast opposite times of day, and m
 ways. A model that fits by hour keeps its fit over all runs for the hours that have none.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from scipy.special import ndtr
 
@@ -107,15 +106,3 @@ def joined(parts: Sequence[Forecast]) -> Forecast:
         parts[0].quantity = quantity
     whole = Forecast.concat(parts, "time")
     return whole.isel(time=np.argsort(whole.parameters["time"].values))
-
-
-def table_by_hour(tables: Mapping[int, pd.DataFrame | None]) -> pd.DataFrame | None:
-    """The hours' tables of coefficients below each other, with the column `run_hour` first."""
-    if any(table is None for table in tables.values()):
-        return None
-    return pd.concat(tables, names=["run_hour"]).reset_index(0).reset_index(drop=True)
-
-
-def note_on(hours: Sequence[int]) -> str:
-    listed = ", ".join(f"{hour:02d}" for hour in hours)
-    return f"The runs of {listed} UTC have fits of their own; `by_hour: false` fits them as one."

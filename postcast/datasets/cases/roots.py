@@ -75,6 +75,13 @@ def thresholds_of(data: xr.Dataset) -> tuple[Threshold, ...]:
     )
 
 
+def level_in(past: xr.Dataset, event: Threshold) -> xr.DataArray:
+    """An event's level on the scale of `past`. A percentile is interpolated in the own units."""
+    if event.percentile and target(past).transform:
+        return event.level(past["observation"] ** 2) ** 0.5
+    return event.level(past["observation"])
+
+
 def with_thresholds(data: xr.Dataset, thresholds: Any) -> xr.Dataset:
     """`data` with these events, which are given in the quantity's own units, if there are any."""
     if not (events := parse_thresholds(thresholds)):

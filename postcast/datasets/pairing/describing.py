@@ -42,6 +42,8 @@ def described(data: xr.Dataset, keys: Experiment, file: str = "the data") -> xr.
         data, how = recognised(data, stated, names, keys.train_until or keys.test_from)
     if how and "The quantity was" not in str(data.attrs.get("notes")):
         note(None, how)
+    if target(data).is_angle:
+        note(None, "Directions are scored on the circle: 350 and 10 degrees lie 20 apart")
     return data
 
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 from postcast.datasets.cases.layout import site_dims
 from postcast.datasets.cases.quantity import Quantity, target
+from postcast.datasets.cases.roots import level_in
 from postcast.datasets.cases.thresholds import Threshold
 from postcast.distributions.forecast import Forecast
 from postcast.errors import PostcastError
@@ -98,7 +99,7 @@ def find_events(
     rules = {t.label: t.rooted() if quantity.transform else t for t in thresholds}
     if quantity.is_angle and any(rule.percentile for rule in rules.values()):
         raise PostcastError("directions have no percentiles; write the thresholds as angles")
-    levels = {label: rule.level(observed) for label, rule in rules.items()}
+    levels = {label: level_in(past, rule) for label, rule in rules.items()}
     asked = [rule.value for rule in rules.values() if not rule.percentile]
     for forecast in forecasts.values():
         if forecast.kind != "categorical":

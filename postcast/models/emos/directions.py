@@ -15,8 +15,11 @@ import xarray as xr
 
 from postcast.datasets.cases.angles import mean_direction, unwound, wrapped
 from postcast.datasets.cases.layout import CORE, case_array, moments, on_cases
+from postcast.datasets.cases.quantity import target
 from postcast.distributions.circular import mean_distance
 from postcast.distributions.forecast import Forecast
+from postcast.errors import PostcastError
+from postcast.models.emos.settings import EMOSSettings
 
 FAMILY = "wrapped-normal"
 #: The cases at a site and lead from which a first and a second wave are fitted.
@@ -30,6 +33,19 @@ class Directions:
     turn: float
     offset: float  #: the mean error over all sites, about which the errors are cut open
     waves: int
+
+    @classmethod
+    def for_fit(cls, settings: EMOSSettings, data: xr.Dataset) -> Self | None:
+        """None unless `data` hold directions. Options that do not suit the data are refused."""
+        if (turn := target(data).turn) is None:
+            if settings.family == FAMILY:
+                raise PostcastError(f"{FAMILY} is for angles; add `quantity: direction`")
+            return None
+        unfit = {key: getattr(settings, key) for key in ("transform", "groups", "lower", "upper")}
+        unfit["family"] = settings.family not in ("normal", FAMILY)
+        if keys := [key for key, value in unfit.items() if value not in (None, False, {})]:
+            raise PostcastError(f"this `{keys[0]}` does not apply to directions; leave it out")
+        return cls.learn(data, turn)
 
     @classmethod
     def learn(cls, data: xr.Dataset, turn: float) -> Self:

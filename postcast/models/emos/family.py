@@ -33,6 +33,7 @@ FAMILIES = {
     "truncated-logistic": Family(LOGISTIC.std, _BOTH),
     "censored-normal": Family(bounds=_BOTH),
     "censored-logistic": Family(LOGISTIC.std, _BOTH),
+    "wrapped-normal": Family(),  # fitted as a normal; see `directions`
     "log-normal": Family(),
     "gumbel": Family(_GUMBEL_SD),
     "gev": Family(_GUMBEL_SD, has_shape=True),

@@ -1,7 +1,7 @@
 """From a Dataset to the inputs of the EMOS equations."""
 
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import asdict, dataclass
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -10,6 +10,7 @@ from postcast.datasets.cases.groups import group_moments, groups_of, match_group
 from postcast.datasets.cases.layout import case_array, moments, predictor
 from postcast.errors import PostcastError
 from postcast.models import features
+from postcast.models.emos.directions import Directions
 from postcast.models.emos.module import Equations
 from postcast.models.emos.settings import EMOSSettings
 from postcast.models.emos.shrinkage import Shrinkage
@@ -29,10 +30,14 @@ class Design:
     groups: dict[str, list[str]]  #: each group's members; empty for one mean over all of them
     predictors: list[str]
     spread_floor: float  #: the log link takes any smaller spread as this
+    angles: dict[str, Any] | None = None  #: for directions, the fields of `Directions`
 
     @classmethod
     def learn(cls, settings: EMOSSettings, data: xr.Dataset) -> Self:
-        names = without_feedback([], settings.predictors, data)
+        names, angles = without_feedback([], settings.predictors, data), None
+        if directions := Directions.for_fit(settings, data):
+            data, angles = directions.as_errors(data), asdict(directions)
+            names += directions.names
         if not (settings.pooled or settings.clusters):  # these do not vary within a site's fit
             names = [name for name in names if name not in features.POSITION]
         names = [name for name in names if name != "lead_hours" or name in data]
@@ -42,10 +47,18 @@ class Design:
         if settings.spread_link == "log":
             spread = np.asarray(_moments(data, settings)[1])
             floor = 0.01 * float(np.median(spread[spread > 0])) if (spread > 0).any() else 1.0
-        return cls(settings, _groups(settings, data), names, floor)
+        return cls(settings, {} if angles else _groups(settings, data), names, floor, angles)
 
     def stored(self) -> dict[str, object]:
-        return {name: getattr(self, name) for name in ("groups", "predictors", "spread_floor")}
+        learned = ("groups", "predictors", "spread_floor", *["angles"] * bool(self.angles))
+        return {name: getattr(self, name) for name in learned}
+
+    @property
+    def directions(self) -> Directions | None:
+        return Directions(**self.angles) if self.angles else None
+
+    def _on_a_line(self, data: xr.Dataset) -> xr.Dataset:
+        return self.directions.as_errors(data) if self.directions else data
 
     @property
     def equations(self) -> Equations:
@@ -56,7 +69,7 @@ class Design:
         if settings.transform:
             bounds = {name: max(at, 0.0) ** 0.5 for name, at in bounds.items()}
         return Equations(
-            settings.family,
+            "normal" if self.angles else settings.family,
             settings.spread_link == "log",
             tuple(self.groups) or ("",),
             (
@@ -94,7 +107,7 @@ class Design:
         return [y, *self.inputs(data), *limits]
 
     def observations(self, data: xr.Dataset) -> np.ndarray:
-        y = case_array(data["observation"], data)
+        y = case_array(self._on_a_line(data)["observation"], data)
         if self.settings.transform:
             if (y < 0).any():
                 raise PostcastError(
@@ -109,7 +122,7 @@ class Design:
 
         Recent errors and the latest observation are taken from `data`, as they become known.
         """
-        settings = self.settings
+        settings, data = self.settings, self._on_a_line(data)
         mean, spread = (case_array(part, data) for part in _moments(data, settings))
         if self.spread_floor:
             spread = np.maximum(spread, self.spread_floor)

@@ -38,6 +38,7 @@ class EMOS(Trainable[EMOSModule]):
     """
 
     method = "emos"
+    handles_angles = fits_by_hour = True
     settings_class = EMOSSettings
     settings: EMOSSettings
 
@@ -144,6 +145,8 @@ class EMOS(Trainable[EMOSModule]):
             arrays = (torch.tensor(a, device=self.settings.device) for a in (coefficients, *inputs))
             for name, values in equations.parameters(*arrays).items():
                 results[name][..., part] = values.cpu().numpy()
+        if design.directions:
+            return design.directions.forecast(data, **results).with_status(on_cases(status, data))
         labelled = {name: on_cases(values, data) for name, values in results.items()}
         forecast = Forecast.parametric(equations.forecast_family, **labelled, **equations.bounds)
         return forecast.with_status(on_cases(status, data))
@@ -211,6 +214,8 @@ class EMOS(Trainable[EMOSModule]):
         return as_sites(table.drop_attrs(deep=False), self.training.sites)
 
     def _new_module(self) -> EMOSModule:
+        if self._design().angles:
+            raise PostcastError("an EMOS for directions has no module; read its `coefficients`")
         values = torch.tensor(self._current()["coefficients"].values, device=self.settings.device)
         return EMOSModule(values, self._design().equations)
 
@@ -257,6 +262,8 @@ class EMOS(Trainable[EMOSModule]):
         return table
 
     def portable(self) -> Portable | None:
+        if self._design().angles:
+            return None
         if self.settings.feedback:
             return None  # these inputs come from observations, not from the forecast
         return portable(self._design(), self._current(), self.parameters.attrs["members"])

@@ -14,6 +14,8 @@ Count = Annotated[int, Field(ge=1)]
 
 
 class EMOSSettings(FamilySettings):
+    wraps = True
+
     stored_defaults: ClassVar[dict[str, Any]] = {"shrinkage": 0.0}
 
     loss: Literal["crps", "log"] = "crps"
