@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint bench configs install-check
+.PHONY: demo test lint bench configs install-check lower-bounds
 
 demo: .venv/installed-examples
 	$(BIN)/postcast demo --out out/demo
@@ -24,6 +24,9 @@ configs: .venv/installed-dev
 
 install-check: .venv/installed-dev
 	.ci/install-check
+
+lower-bounds:
+	PYTHON=$(PYTHON) .ci/lower-bounds $(KEEP)
 
 .venv/installed-%: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".[$*]"

@@ -52,5 +52,5 @@ def require(module: str, extra: str) -> ModuleType:
     except ImportError as error:
         raise PostcastError(
             f"this needs {module}, which comes with the {extra!r} extra: "
-            f'run pip install ".[{extra}]" in a checkout of postcast'
+            f'run pip install "postcast[{extra}]" where postcast is installed'
         ) from error

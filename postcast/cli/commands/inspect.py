@@ -38,6 +38,7 @@ def inspect(
     import shlex
 
     from postcast.datasets.inspection.proposal import inspect as look_at
+    from postcast.datasets.inspection.proposal import may_replace
     from postcast.errors import PostcastError
     from postcast.files import write_text
 
@@ -50,13 +51,18 @@ def inspect(
         hint = " (here: --set KEY=VALUE)" if re.search(r"`[a-z_.]+[`:]", str(error)) else ""
         raise PostcastError(f"{error}{hint}") from None
     config, obstacle = found.config(target.parent), found.obstacle
-    taken = target.exists() and not force and target.read_bytes() != config.encode()
-    if taken and not obstacle:
+    existing = target.read_bytes() if target.exists() and not force else config.encode()
+    is_taken = existing != config.encode() and not may_replace(existing)
+    if is_taken and not obstacle:
         obstacle = f"{target} exists; choose another with --out, or replace it with --force"
         if out:
             raise PostcastError(obstacle)
-    if obstacle:
+    is_written = not obstacle or bool(out and not is_taken)
+    if not is_written:
         closing = f"No experiment file was written: {obstacle}."
+    elif obstacle:
+        write_text(config, target)
+        closing = f"Wrote {target}, which only reads the data: {obstacle}.\n\n{config}"
     else:
         write_text(config, target)
         command = f"postcast compare {shlex.quote(str(target))} --out results"
@@ -67,8 +73,9 @@ def inspect(
         **found.seen,
         "keys": found.keys,
         "check": found.reasons,
-        "config": None if obstacle else target,
-        "not_written": obstacle,
+        "config": target if is_written else None,
+        "not_written": None if is_written else obstacle,
+        "no_experiment": found.obstacle,
     }
     emit(result, f"{_describe(found.seen)}\n\n{closing}", as_json)
 
@@ -91,6 +98,7 @@ def _describe(seen: dict[str, Any]) -> str:
         "Units": seen["units"] or "not stated",
         "Gaps": f"{seen['gaps'] or 'none'}{longest}",
         "Not used": some(seen["unused_columns"]),
+        "Observed?": ", ".join(seen["possible_observations"]),
     }
     rows = [
         [name, v["min"], v["mean"], v["max"], f"{v['missing']:.1%}"]

@@ -9,6 +9,7 @@ from typing import Any
 
 import yaml
 
+from postcast.datasets.config.public_sets import FOLDER_VARIABLE, data_folder
 from postcast.datasets.text import as_utf8, read_bytes
 from postcast.errors import PostcastError
 from postcast.files import PathLike
@@ -151,6 +152,8 @@ def _expand(node: Any) -> None:
     def value_of(match: re.Match[str]) -> str:
         if match[0] == "$${":  # the way to write ${ itself
             return "${"
+        if match[1] == FOLDER_VARIABLE and match[2] is None:
+            return os.environ.get(match[1]) or data_folder().as_posix()
         if (value := os.environ.get(match[1]) or match[2]) is None:
             message = f"the environment variable {match[1]} is not set; set it or write its value"
             raise _problem(message, node.start_mark)

@@ -19,4 +19,5 @@ class Guess:
     unused: list[str] = field(default_factory=list)
     stations: list[str] = field(default_factory=list)
     size: int = 0  #: bytes of a gridded file's largest variable
+    spare: list[str] = field(default_factory=list)  #: unused columns that could be predictors
     described: Variable | None = None  #: the chosen variable, where a profile says what it is

@@ -132,6 +132,7 @@ class _TableGuesser:
             self._settle_time(values)
         used.append(result.observed or "")
         result.unused = [column for column in values.columns if column not in used]
+        result.spare = [column for column in result.unused if column not in self.codes]
         if codes := sorted({code for column, code in self.codes.items() if column in used}):
             self.keys["missing"] = [*np.atleast_1d(self.keys.get("missing", [])).tolist(), *codes]
             self.reasons["missing"] = "far from all other values; if real, write not_missing"

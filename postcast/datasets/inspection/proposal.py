@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 import pandas as pd
@@ -18,8 +19,10 @@ from postcast.datasets.cases.series import usual_step
 from postcast.datasets.config.experiment import Experiment
 from postcast.datasets.config.sources import find_files
 from postcast.datasets.config.yaml_files import parse_yaml
+from postcast.datasets.inspection.centres import groups_of
 from postcast.datasets.inspection.guess import Guess
 from postcast.datasets.inspection.guessing import guess
+from postcast.datasets.inspection.predictors import sort_columns
 from postcast.datasets.inspection.survey import survey
 from postcast.datasets.notes import collecting
 from postcast.datasets.pairing.rescaling import kelvin_mismatch
@@ -49,11 +52,25 @@ class Inspection:
                 is_file = name == "path" or (name == "provider" and Path(str(item)).is_file())
                 shown = _relative(item, folder) if is_file else item
                 lines.append("  " + self._line(name, shown, f"{key}.{name}"))
-        return "\n".join(lines) + "\n"
+        text = "\n".join(lines) + "\n"
+        return text + _unfinished_mark(text.encode()).decode() if self.obstacle else text
 
     def _line(self, key: str, value: Any, dotted: str) -> str:
         reason = self.reasons.get(dotted)
         return f"{key}: {_yaml(value)}" + (f"  # {reason}" if reason else "")
+
+
+def _unfinished_mark(config: bytes) -> bytes:
+    return (
+        b"# It only reads the data. Until it is edited, inspect may replace it (%08x).\n"
+        % crc32(config)
+    )
+
+
+def may_replace(config: bytes) -> bool:
+    """Whether this is a config without an experiment, just as `inspect` wrote it."""
+    body = config[: config.rfind(b"\n", 0, -1) + 1]
+    return config == body + _unfinished_mark(body)
 
 
 def inspect(path: str, observations: str | None = None, settings: Sequence[str] = ()) -> Inspection:
@@ -88,10 +105,43 @@ def inspect(path: str, observations: str | None = None, settings: Sequence[str] 
                 keys[name]["units"] = units
                 reasons[f"{name}.units"] = "guessed: forecasts and observations lie about 273 apart"
             data = _sample(read(keys))
-    seen = {**survey(data), "unused_columns": main.unused}
-    obstacle = _add_experiment(keys, data)
+        seen = survey(data)
+        obstacle = _add_experiment(keys, data)
+        doubtful: list[str] = []
+        if has_forecast(data):
+            _add_groups(keys["forecasts"], reasons, data)
+        if has_forecast(data) and not obstacle and "predictors" not in given and main.spare:
+            doubtful = _add_predictors(keys, reasons, data, main.spare)
+    used = keys.get("forecasts", {}).get("predictors", ())
+    seen["unused_columns"] = [column for column in main.unused if column not in used]
+    seen["possible_observations"] = doubtful
     Experiment.parse(keys, "inspect")
     return Inspection(seen, keys, reasons, obstacle)
+
+
+def _add_groups(section: dict[str, Any], reasons: dict[str, str], data: xr.Dataset) -> None:
+    labels = data["member"].values.astype(str).tolist() if "member" in data.coords else []
+    if not section.keys() & {"groups", "quantiles"} and (groups := groups_of(labels)):
+        section["groups"] = groups
+        reasons["forecasts.groups"] = "guessed: each is one model's members, of the same variable"
+
+
+def _add_predictors(
+    keys: dict[str, Any], reasons: dict[str, str], data: xr.Dataset, columns: list[str]
+) -> list[str]:
+    """Add the columns that are safe to predict from, and return those that may be observations."""
+
+    def with_predictors(names: list[str]) -> xr.Dataset:
+        return _sample(read({**keys, "forecasts": {**keys["forecasts"], "predictors": names}}))
+
+    predictors, doubtful = sort_columns(columns, with_predictors, data, _TRAINING_SHARE)
+    if predictors:
+        keys["forecasts"]["predictors"] = predictors
+        reasons["forecasts.predictors"] = "for auto; remove any that was unknown at the issue time"
+    if doubtful:
+        names = ", ".join(map(_yaml, doubtful))
+        reasons["models.auto"] = f"not given {names}, which may be observed"
+    return doubtful
 
 
 def _sample(data: xr.Dataset) -> xr.Dataset:
@@ -152,7 +202,7 @@ def _add_experiment(keys: dict[str, Any], data: xr.Dataset) -> str | None:
     emos: dict[str, Any] = {"method": "emos"}
     if observed.min() == 0 and np.mean(observed == 0) > 0.05:  # rain, or calm
         emos["family"], keys["thresholds"] = "censored-logistic", [0]
-    keys["models"] = {"emos": emos}
+    keys["models"] = {"emos": emos, "auto": {"method": "auto"}}
     if data["observation"].size > len(data["time"]) * len(data["lead"]):
         keys["models"]["pooled"] = {**emos, "pooled": True}
     if start - pd.Timestamp(times[0]) > pd.Timedelta(days=700):

@@ -35,6 +35,7 @@ def provider_guess(
             result.reasons["value"] = "one of the file's variables; check that it is the one"
     chosen = result.keys.get("value") or (names[0] if len(names) == 1 else None)
     result.unused = [name for name in names if name != chosen]
+    result.spare = [] if profile.long else result.unused
     result.described = profile.variable(chosen or "")
     section = ForecastSource if is_forecast else ObservationSource
     found = provided([table], section.parse({"path": table.name, **result.keys}, "inspect"))

@@ -209,6 +209,8 @@ class Reader:
         elif not site_dims(data) or ONLY_SITE in data.get("station", ()):
             series = self._chosen(series)
         placed, tolerance = "lat" in data.coords, observed.tolerance if observed else None
+        if any(values.attrs.get("leads_in") == "months" for values in data.data_vars.values()):
+            tolerance = tolerance or timedelta(days=3)  # such leads have the months' mean length
         zone = forecasts.timezone if forecasts else None
         data = with_observations(data, series, file, tolerance, zone)
         if forecasts and not placed and "lat" in data.coords:
