@@ -75,6 +75,7 @@ if TYPE_CHECKING:
     from postcast.models.persistence import Persistence as Persistence
     from postcast.models.registry import create as create
     from postcast.models.registry import register as register
+    from postcast.models.scikit.model import Regressor as Regressor
     from postcast.models.trees.boosted import BoostedTrees as BoostedTrees
     from postcast.models.trees.forest import Forest as Forest
     from postcast.quality.audit import flag_observations as flag_observations
