@@ -1,0 +1,1 @@
+"""Forecasts for places without observations, from what a model does at the stations around."""
