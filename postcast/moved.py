@@ -80,6 +80,7 @@ MODULES = {
     "inference.flight.grid": "applications.flight.positions",
     "inference.scale": "inference.own_units",
     "inference.storage": "models.model_file",
+    "inference.draws": "training.draws",
     "models.emos.clusters": "models.emos.site_clusters",
     "models.waves": "models.directional_qq",
     "models.waves.directional_qq": "models.directional_qq.model",

@@ -94,13 +94,24 @@ def centre_and_width(forecast: Forecast) -> tuple[xr.DataArray, xr.DataArray] | 
     return loc, scale * (_GUMBEL_SD if law.endswith(("gev", "gumbel")) else sd_per_scale)
 
 
-def moved(forecast: Forecast, shift: xr.DataArray | float, factor: xr.DataArray) -> Forecast:
-    """`forecast` with `shift` added to its centre, and its width multiplied by `factor`."""
+def moved(
+    forecast: Forecast,
+    shift: xr.DataArray | float,
+    factor: xr.DataArray,
+    floor: float | None = None,
+) -> Forecast:
+    """`forecast` with `shift` added to its centre, and its width multiplied by `factor`.
+
+    Members and quantiles that lie on `floor` stay there, as dry ones should.
+    """
     if (found := centre_and_width(forecast)) is None:
         return forecast
     parameters, centre = forecast.parameters, found[0]
     name = _VALUES.get(forecast.family.rpartition(":")[2], "loc")
-    changed = {name: parameters[name] + shift + (parameters[name] - centre) * (factor - 1)}
+    values = parameters[name]
+    changed = {name: values + shift + (values - centre) * (factor - 1)}
+    if name != "loc" and floor is not None:
+        changed[name] = changed[name].where(~(values <= floor), values)
     if name == "loc":
         changed["scale"] = parameters["scale"] * factor
     return Forecast(forecast.family, parameters.assign(changed), forecast.quantity)

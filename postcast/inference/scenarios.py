@@ -15,9 +15,9 @@ from postcast.distributions.categorical import Categorical
 from postcast.distributions.forecast import Forecast
 from postcast.errors import PostcastError, PostcastWarning, suggest
 from postcast.inference.cf import with_cf_attributes
-from postcast.inference.draws import combine, label_keys, uniform
 from postcast.inference.templates import average_ranks, on_dates, past_dates
 from postcast.training.as_of import NO_DELAY
+from postcast.training.draws import combine, label_keys, uniform
 
 SAMPLINGS = ("quantile", "random", "transformation")
 RANKS = ("raw", "average")

@@ -10,9 +10,9 @@ from scipy.stats import rankdata
 
 from postcast.datasets.cases.lateness import lateness
 from postcast.errors import PostcastError
-from postcast.inference.draws import combine, label_keys, uniform
 from postcast.options import parse_duration
 from postcast.training.as_of import NO_DELAY, known_count
+from postcast.training.draws import combine, label_keys, uniform
 
 _YEAR = 365.25
 

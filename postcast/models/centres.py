@@ -10,11 +10,11 @@ from typing import Any, Self
 
 import numpy as np
 import xarray as xr
-from scipy.special import ndtri
 
 from postcast.datasets.cases.groups import group_moments, groups_of, member_names
 from postcast.datasets.cases.layout import CASE, DEPARTURE
 from postcast.errors import PostcastError
+from postcast.models.raw_members import normal_members
 
 _HOUR = np.timedelta64(1, "h")
 _Table = list[list[float]]  # on (lead, group)
@@ -105,7 +105,7 @@ class Centres:
         values = data["forecast"].variable.set_dims(sizes).values.astype(float)
         for i, members in enumerate(self.groups.values()):
             if lacking[i]:
-                z = ndtri((np.arange(len(members)) + 0.5) / len(members))
+                z = normal_members(len(members))
                 made = centre[..., i, None] + width[..., i, None] * z / (z.std() or 1.0)
                 own = [names.index(member) for member in members]
                 values[..., own] = np.where(np.isnan(made), values[..., own], made.clip(*bounds))

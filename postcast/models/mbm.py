@@ -7,24 +7,23 @@ import pandas as pd
 import torch
 import xarray as xr
 from pydantic import Field, model_validator
-from scipy.special import ndtri
 from torch import Tensor, nn
 
 from postcast.datasets.cases.groups import departure_names
-from postcast.datasets.cases.layout import CASE, case_array, moments, on_cases, predictor
+from postcast.datasets.cases.layout import CASE, case_array, on_cases, predictor
 from postcast.distributions.forecast import Forecast, Status
 from postcast.errors import PostcastError
 from postcast.models import regressors
 from postcast.models.base import Settings
 from postcast.models.features import is_feedback
 from postcast.models.pooled_fallback import fallback_notes, in_force, with_coefficients
+from postcast.models.raw_members import STAND_INS, member_array
 from postcast.models.site_table import site_table
 from postcast.models.trainable import Trainable
 from postcast.training.member_crps import departures, fit_members
 
 _SITE = ("lead", "station")
 _BLOCK = 2**18  # member values in one batch
-_QUANTILES = 20  # members made from a mean and a standard deviation
 
 
 class MBMSettings(Settings):
@@ -89,7 +88,7 @@ class MBM(Trainable[MemberByMember]):
 
     def _fit(self, data: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
         names, leads = network.attrs["predictors"], data.sizes["lead"]
-        size = max(1, _BLOCK // (data.sizes["time"] * leads * data.sizes.get("member", _QUANTILES)))
+        size = max(1, _BLOCK // (data.sizes["time"] * leads * data.sizes.get("member", STAND_INS)))
         parts = []
         for start in range(0, data.sizes["station"], size):
             arrays = self._arrays(data.isel(station=slice(start, start + size)), names, True)
@@ -110,12 +109,7 @@ class MBM(Trainable[MemberByMember]):
 
     def _arrays(self, data: xr.Dataset, names: list[str], observed: bool = False) -> list[Tensor]:
         """The members, the predictors and perhaps the observation, each first on `CASE`."""
-        if "forecast" in data:
-            sizes = {dim: data.sizes[dim] for dim in (*CASE, "member")}
-            members = data["forecast"].variable.set_dims(sizes).values
-        else:
-            mean, sd = (case_array(part, data)[..., None] for part in moments(data))
-            members = mean + sd * ndtri((np.arange(_QUANTILES) + 0.5) / _QUANTILES)
+        members = member_array(data)
         extra = [predictor(data, name) for name in names]
         rest = [case_array(v, data) for v in (*extra, *([data["observation"]] if observed else []))]
         return [
@@ -154,7 +148,7 @@ class MBM(Trainable[MemberByMember]):
 
     @torch.no_grad()
     def _predict(self, data: xr.Dataset, past: xr.Dataset | None) -> Forecast:
-        settings, count = self.settings, data.sizes["member"] if "forecast" in data else _QUANTILES
+        settings, count = self.settings, data.sizes["member"] if "forecast" in data else STAND_INS
         values, status = self._in_force(data["lead"].values, data["station"].values)
         members = np.empty((*(data.sizes[dim] for dim in CASE), count))
         size = max(1, _BLOCK // members[:, :, 0].size)
@@ -180,5 +174,5 @@ class MBM(Trainable[MemberByMember]):
     def notes(self) -> list[str]:
         notes = super().notes() + fallback_notes(self._trained()[1], self.settings.min_cases)
         if self.parameters.attrs["from_moments"]:
-            notes.append(f"The data hold no members; {_QUANTILES} normal quantiles stand for them.")
+            notes.append(f"The data hold no members; {STAND_INS} normal quantiles stand for them.")
         return notes

@@ -113,6 +113,12 @@ class Possible:
         return low, high
 
     @property
+    def floor(self) -> float | None:
+        """The lower bound, if outcomes lie on a bound as dry days do."""
+        lower = self.numbers[0]
+        return lower if self.share_on_bounds >= _ON_BOUND and isfinite(lower) else None
+
+    @property
     def family(self) -> str:
         """The family that suits: censored where outcomes lie on a bound, else truncated."""
         if not self.bounded:
@@ -154,7 +160,14 @@ class Possible:
         if "lower" in sides and lower == AUTO and kept["lower"] is None:
             kept["lower"] = 0.0
         night = self.night and family in ("censored-normal", "censored-logistic")
-        return type(self)(kept["lower"], kept["upper"], night=night, named_family=True)
+        return replace(
+            self,
+            lower=kept["lower"],
+            upper=kept["upper"],
+            guessed=(),
+            night=night,
+            named_family=True,
+        )
 
     def inside(self, data: xr.Dataset) -> xr.Dataset:
         """`data` with its observations moved onto the bounds that they pass, as noisy ones do.

@@ -32,6 +32,28 @@ def seeded(seed: int) -> Iterator[None]:
         yield
 
 
+class _Average:
+    """A moving average of a module's parameters over about so many `steps`; none if that is 0."""
+
+    def __init__(self, module: nn.Module, steps: float) -> None:
+        self.live = [p.data for p in module.parameters()] if steps else []
+        self.kept, self.steps, self.count = [p.clone() for p in self.live], max(steps, 1), 0
+
+    def add(self) -> None:
+        self.count += 1
+        # At first the average spans the latest quarter of the steps, to forget the random start.
+        weight = 1 / min(self.steps, 1 + (self.count - 1) / 4)
+        for kept, live in zip(self.kept, self.live, strict=True):
+            kept.lerp_(live, weight)
+
+    def swap(self) -> None:
+        """Exchange the module's parameters with their averages."""
+        for kept, live in zip(self.kept, self.live, strict=True):
+            held = live.clone()
+            live.copy_(kept)
+            kept.copy_(held)
+
+
 def train(
     module: nn.Module,
     loss: Loss,
@@ -43,11 +65,15 @@ def train(
     learning_rate: float,
     weight_decay: float = 0.0,
     patience: int = 10,
+    averaging: float = 0.0,
 ) -> Course:
     """Minimise `loss(*batch)`, a mean over the first axis of `cases`, by AdamW.
 
     With `held_out` cases, training stops after `patience` epochs without a gain on them, and the
     best weights are restored. Call it inside `seeded` to make the order of batches reproducible.
+
+    With `averaging`, the weights that are judged and kept are a moving average over about that
+    many epochs. It removes the jitter of the last few steps, which makes seeds disagree.
     """
     optimiser = torch.optim.AdamW(
         module.parameters(), learning_rate, weight_decay=weight_decay, fused=True
@@ -55,6 +81,7 @@ def train(
     training: list[float] = []
     validation: list[float] = []
     best, best_epoch, weights = math.inf, 0, None
+    average = _Average(module, averaging * math.ceil(len(cases[0]) / batch_size))
     for epoch in range(1, epochs + 1):
         module.train()
         total = 0.0
@@ -63,6 +90,7 @@ def train(
             value = loss(*(tensor[rows] for tensor in cases))
             value.backward()
             optimiser.step()
+            average.add()
             total += value.item() * len(rows)
         module.eval()
         if not math.isfinite(total):
@@ -71,12 +99,15 @@ def train(
         if held_out is None:
             best_epoch = epoch
             continue
+        average.swap()
         with torch.no_grad():
             validation.append(loss(*held_out).item())
-        if validation[-1] < best:
+        if improved := validation[-1] < best:
             best, best_epoch, weights = validation[-1], epoch, copy.deepcopy(module.state_dict())
-        elif epoch - best_epoch >= patience:
+        average.swap()
+        if not improved and epoch - best_epoch >= patience:
             break
+    average.swap()
     if weights is not None:
         module.load_state_dict(weights)
     return Course(training, validation, best_epoch)

@@ -1,7 +1,7 @@
 """The `drn` method."""
 
 from dataclasses import replace
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 import torch
@@ -31,16 +31,20 @@ _BLOCK = 2**15  # cases forecast at a time
 
 
 class DRNSettings(FamilySettings):
+    stored_defaults: ClassVar[dict[str, Any]] = {"averaging": 0.0}
+
     predictors: regressors.Predictors = Field(default_factory=lambda: ["all"])
     harmonics: Annotated[int, Field(ge=0, le=12)] | None = None  #: by default 1, given a year
     loss: Literal["crps", "log"] = "crps"
     hidden: list[Annotated[int, Field(ge=1, le=4096)]] = Field(default_factory=lambda: [32])
     embedding: Annotated[int, Field(ge=0, le=256)] = 4
     networks: Annotated[int, Field(ge=1, le=100)] = 5
-    epochs: Count = 100
+    epochs: Count = 150
     batch_size: Count | None = None  #: by default a twentieth of the cases, from 64 to 1,024
-    learning_rate: Annotated[float, Field(gt=0)] = 0.005
+    learning_rate: Annotated[float, Field(gt=0)] = 0.002
     weight_decay: Annotated[float, Field(ge=0)] = 0.1
+    averaging: Annotated[float, Field(ge=0)] = 5.0
+    """The weights are a moving average over about this many epochs. 0 keeps the last step's."""
     patience: Count = 8
     validation: Annotated[float, Field(ge=0, lt=1)] = 0.2
     refit: bool = True  #: train again on the whole period, for the best number of epochs
@@ -209,6 +213,7 @@ class DRN(Trainable[Calibration]):
                 learning_rate=settings.learning_rate,
                 weight_decay=settings.weight_decay,
                 patience=settings.patience,
+                averaging=settings.averaging,
             )
         return net, max(course.best_epoch, 1)
 

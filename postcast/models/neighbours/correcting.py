@@ -84,8 +84,8 @@ class Neighbours:
             (width[..., own] / width[..., strange]) ** 2,
         )
         factor = np.nan_to_num(np.sqrt(ratio + doubt / width[..., target] ** 2), nan=1.0)
-        changes = (xr.DataArray(values, dims=CASE) for values in (shift, factor))
-        return _merged(forecast, moved(made.isel(station=target), *changes, floor), new, wanted)
+        by, times = (xr.DataArray(values, dims=CASE) for values in (shift, factor))
+        return _merged(forecast, moved(made.isel(station=target), by, times, floor), new, wanted)
 
 
 def observed_since(

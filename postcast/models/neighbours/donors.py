@@ -50,9 +50,13 @@ def with_strangers(cases: xr.Dataset, others: xr.Dataset, donors: xr.Dataset) ->
     known = donors["station"].values
     count = cases.sizes["station"] + others.sizes["station"]
     numbers = np.arange(1, count + 1)
-    labels = -(2**40) - numbers if known.dtype.kind in "iuf" else np.char.add("\t", numbers.astype(str))
+    labels = (
+        -(2**40) - numbers if known.dtype.kind in "iuf" else np.char.add("\t", numbers.astype(str))
+    )
     middle = donors.isel(station=np.full(count, np.argsort(donors["lat"].values)[len(known) // 2]))
-    strangers = _joined([_as_variables(part).drop_vars("observation", errors="ignore") for part in (cases, others)])
+    strangers = _joined(
+        [_as_variables(part).drop_vars("observation", errors="ignore") for part in (cases, others)]
+    )
     strangers = _placed(strangers, labels, middle)
     if "observation" in cases:
         strangers["observation"] = (CASE, np.full([strangers.sizes[d] for d in CASE], np.nan))
@@ -69,7 +73,7 @@ def _as_variables(data: xr.Dataset) -> xr.Dataset:
 
 def _placed(data: xr.Dataset, labels: np.ndarray, sites: xr.Dataset) -> xr.Dataset:
     places = {name: ("station", row) for name, row in zip(POSITION, positions(sites), strict=True)}
-    return data.assign_coords(station=labels, **places)
+    return data.assign_coords({"station": labels, **places})
 
 
 def _joined(parts: list[xr.Dataset]) -> xr.Dataset:

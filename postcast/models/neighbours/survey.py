@@ -35,7 +35,7 @@ def can_be_surveyed(data: xr.Dataset) -> bool:
 
 
 def survey(data: xr.Dataset) -> xr.Dataset:
-    """Each station's position, and the mean error of its raw forecasts with that mean's variance."""
+    """Each station's position, its raw forecasts' mean error, and the variance of that mean."""
     observations = np.isfinite(case_array(data["observation"], data)).sum(0).max(0)
     data = data.isel(time=slice(None, None, (data.sizes["time"] // _MOST_TIMES) | 1))
     errors = case_array(data["observation"], data) - case_array(moments(data)[0], data)
@@ -75,7 +75,7 @@ class Survey:
     def donors(self) -> xr.Dataset:
         """The facts of the stations that have a position and a record."""
         facts = self.table.to_dataset(_FACT)
-        known = np.isfinite(facts["lat"] + facts["lon"] + facts["error"]).values
+        known = (facts["lat"] + facts["lon"] + facts["error"]).notnull().values
         return facts.isel(station=known & (facts["observations"].values >= ENOUGH))
 
     @cached_property

@@ -19,7 +19,7 @@ from postcast.evaluation.comparing.tallies.summaries import (
 )
 from postcast.evaluation.comparing.tallies.sums import TRUTH, Patch, Sums, without_event
 from postcast.evaluation.scores.quantile import pinball_loss
-from postcast.inference.draws import numbered
+from postcast.training.draws import numbered
 
 CLIMATE = "/climate"  # no model can have this name
 PIT_BINS = 20
