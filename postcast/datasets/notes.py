@@ -43,13 +43,14 @@ def count(number: SupportsInt, noun: str) -> str:
 
 
 @contextmanager
-def setting_aside(unfinished: Collection[str] = ()) -> Iterator[list[str]]:
+def setting_aside(unfinished: Collection[str] = (), strict: bool = False) -> Iterator[list[str]]:
     """Inside the block, readers leave out the rows that they would refuse. Gives the reasons.
 
     The files in `unfinished` may have been cut short, so their last lines are left out too.
+    With `strict`, readers refuse as they do outside the block.
     """
     reasons: list[str] = []
-    token = _ASIDE.set((reasons, unfinished))
+    token = _ASIDE.set(None if strict else (reasons, unfinished))
     try:
         yield reasons
     finally:

@@ -27,6 +27,7 @@ from postcast.evaluation.comparing.references import climate_too_large
 from postcast.evaluation.comparison import Comparison, check_folder
 from postcast.files import PathLike
 from postcast.models.base import Model
+from postcast.quality.audit import audit
 
 REFERENCES = ("raw", "climatology", "persistence")
 #: A reference's forecasts are saved up to this size; past it they would be most of the work.
@@ -65,6 +66,7 @@ def compare(
     with blaming(where):
         thresholds = thresholds_of(data)
         splits = runner.splits(data)
+        data, suspicions = audit(data, splits, experiment.quality)
         by_default = "climatology" in recipes and "climatology" not in contenders
         if left_out := climate_too_large(data) if by_default else []:
             del recipes["climatology"]
@@ -95,7 +97,7 @@ def compare(
         models={name: model for name, model in models.items() if name in board.models},
         design=design,
         cross_validated=bool(experiment.folds),
-        notices=left_out + notices,
+        notices=left_out + suspicions + notices,
         saved=[name for name in forecasts if name not in bulky],
     )
     if out is not None:
@@ -138,7 +140,7 @@ def _experiment(
     return experiment, {**experiment.models, **objects}
 
 
-_KEYS_FOR_A_DATASET = {"title", "models", "thresholds", "seed", "device", "delay"}
+_KEYS_FOR_A_DATASET = {"title", "models", "thresholds", "seed", "device", "delay", "quality"}
 _KEYS_FOR_A_DATASET |= {"test_from", "train_until", "folds", "gap"}
 _KEYS_FOR_A_DATASET |= {"quantity", "lower", "upper", "transform"}
 

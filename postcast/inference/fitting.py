@@ -28,11 +28,14 @@ def fit_experiment(experiment: Experiment, out: Path, where: str) -> dict[str, d
             model = fit_configured(experiment.models[name], data, **defaults)
         path = out / "models" / f"{name}.nc"
         model.save(path)
+        screen = model.training.screen
         fitted[name] = {
             "method": model.method,
             "path": path,
             "from": np.datetime_as_string(model.training.start, "m"),
             "to": np.datetime_as_string(model.training.end, "m"),
-            "notes": list(filter(None, [*model.notes(), search_note(model)])),
+            "notes": list(
+                filter(None, [*model.notes(), search_note(model), screen and screen.remark])
+            ),
         }
     return fitted

@@ -28,6 +28,7 @@ from postcast.datasets.cases.quantity import target
 from postcast.datasets.cases.recognition import with_learned_bounds
 from postcast.datasets.cases.sites import as_sites, as_stations, labelled_like
 from postcast.datasets.cases.units import convert_dataset
+from postcast.datasets.config.quality_keys import Quality, QualityKeys
 from postcast.datasets.pairing.rescaling import in_one_unit
 from postcast.distributions.forecast import Forecast
 from postcast.errors import LeakWarning, PostcastError
@@ -41,6 +42,7 @@ from postcast.models.safeguards import Safeguards
 from postcast.models.site_table import labelled_coefficients
 from postcast.models.summary import as_html, fitted_on
 from postcast.options import Duration, Options
+from postcast.quality.screen import screen_training
 from postcast.training.as_of import NO_DELAY, latest_known
 from postcast.training.chunked import Work, along_sites, gather_blocks, is_lazy, map_blocks
 from postcast.training.coverage import observed_period, sample_sites
@@ -72,6 +74,8 @@ class Settings(Options):
     """Where PyTorch computes, such as `cpu` or `cuda`."""
     delay: Duration = NO_DELAY
     """How long after it was made an observation becomes known, such as `6h`."""
+    quality: Quality = QualityKeys()
+    """`False` learns from suspect observations too; or give `limit`, `accept` and `withdraw`."""
     lower: Limit = AUTO
     """The least possible value: a number, a variable, or None. `auto` is the quantity's."""
     upper: Limit = AUTO
@@ -303,12 +307,14 @@ class Model(ABC):
         """
         data = in_one_unit(conform(data))
         self._set_lateness(lateness(data))
+        screen, data = screen_training(data, self.settings.quality)
         data = with_embedding(with_lateness(data, NO_DELAY), self.settings.delay)
         if "observation" not in data:
             raise PostcastError("the data hold no 'observation'; a model cannot be fitted without")
         stated, data = target(data), with_learned_bounds(data)
         stations = self._as_stations(data)
         training = replace(Training.of(data, observed_period(stations)), lateness=self._lateness)
+        training = replace(training, screen=screen)
         sample = sample_sites(stations) if self.sitewise else stations
         possible = Possible.learn(sample, stated, self.settings.lower, self.settings.upper)
         guards = Safeguards.learn(sample, self.settings.held(possible), not self.keeps_sites)
@@ -358,7 +364,7 @@ class Model(ABC):
     def _only(self, stations: xr.Dataset) -> Self:
         """A copy of a `sitewise` model with what these stations need, small enough to send."""
         parameters, history = (_at_stations(p, stations) for p in (self.parameters, self.history))
-        return copy(self).restore(parameters, self.training, history)
+        return copy(self).restore(parameters, replace(self.training, screen=None), history)
 
     def _forecast(self, stations: xr.Dataset, times: np.ndarray | None) -> xr.Dataset:
         guards, past = self.safeguards, None
@@ -382,6 +388,9 @@ class Model(ABC):
             self.wait_for(stations)
             stations = self.safeguards.seen(with_lateness(stations, NO_DELAY))
             self.history = self._remember(merge_history(self.history, stations)).copy(deep=True)
+            if screen := self.training.screen:
+                seen = replace(self.training, screen=screen.remembering(self._like_training(data)))
+                self.restore(self.parameters, seen, self.history)
         return self
 
     def prepare(self, data: xr.Dataset) -> xr.Dataset:
@@ -400,6 +409,12 @@ class Model(ABC):
         write_model(path, self.method, settings, self.parameters, self.training, self.history)
 
     def _with_sites(self, data: xr.Dataset) -> xr.Dataset:
+        data, screen = self._like_training(data), self.training.screen
+        if screen and (self.adaptive or "embedding" in data.attrs):
+            data, _ = screen.passed(data, self.settings.quality)
+        return with_embedding(data, self.settings.delay)
+
+    def _like_training(self, data: xr.Dataset) -> xr.Dataset:
         data, training = in_one_unit(conform(data)), self.training
         units, trained_on = units_of(data), site_dims(training.sites)
         if units and training.units and units != training.units:
@@ -411,7 +426,7 @@ class Model(ABC):
                 data = data.assign_coords(training.sites.coords)
         if trained_on == ("station",) and site_dims(data) == trained_on:
             data = labelled_like(data, training.sites)
-        return with_embedding(data, self.settings.delay)
+        return data
 
     def _warn_of_leak(self, issued: xr.DataArray, data: xr.Dataset) -> None:
         if issued.dtype.kind != "M":

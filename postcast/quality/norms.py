@@ -88,6 +88,21 @@ def learn_norms(series: Series, quantity: Quantity, sites: xr.Dataset) -> xr.Dat
     )
 
 
+def overall_norms(observed: np.ndarray, forecasts: np.ndarray, quantity: Quantity) -> xr.Dataset:
+    """The ranges alone, from samples of the values at all sites together."""
+    low, centre, high = quantiles(observed, _TAIL, 0.5, 1 - _TAIL).tolist()
+    factor = _amount_factor(quantity, low, centre, high)
+    return xr.Dataset(
+        {
+            "high": quantiles(observed[observed > 0], 1 - _TAIL)[0],
+            "possible": ("end", list(possible_range(quantity, observed))),
+            "forecasts": ("end", quantiles(forecasts, _TAIL, 1 - _TAIL, least=_LEAST_CASES)),
+            "factor": factor,
+            "is_angle": float(quantity.is_angle),
+        }
+    )
+
+
 def typical(values: np.ndarray) -> float:
     """The median over the stations."""
     return float(quantiles(values, 0.5)[0])

@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from postcast.datasets.cases.layout import CASE, site_dims, valid_time
+from postcast.datasets.cases.layout import CASE, FORECASTS, site_dims, valid_time
 from postcast.datasets.cases.quantity import target
 from postcast.datasets.cases.sites import as_sites, as_stations
 from postcast.datasets.config.quality_keys import QualityKeys
 from postcast.errors import PostcastWarning
 from postcast.quality.checks import MEMORY, Flag, check, impossible
 from postcast.quality.findings import Findings
-from postcast.quality.norms import learn_norms, possible_range
+from postcast.quality.norms import learn_norms, overall_norms, possible_range
 from postcast.quality.series import Series
 
 _SCREENED = "screened"  # an attribute of observations that no screen needs to see again
-_RANGE_SAMPLE = 2**20  # values
+_RANGE_SAMPLE = 2**14  # values
 
 
 def is_screened(data: xr.Dataset) -> bool:
@@ -40,15 +40,24 @@ def has_sensors(data: xr.Dataset) -> bool:
 
 def range_of(data: xr.Dataset) -> tuple[float, float]:
     """The physical range of the observations in `data`, judged on a sample of them."""
-    quantity, values = target(data), data["observation"].variable
+    quantity = target(data)
     if np.isinf(quantity.physical_range).all():
         return quantity.physical_range
-    first = {dim: slice(sizes[0]) for dim, sizes in values.chunksizes.items()}
-    values = values.isel(first)
-    sample = values.isel(
-        time=slice(None, None, 1 + values.size // _RANGE_SAMPLE), missing_dims="ignore"
-    )
-    return possible_range(quantity, sample.values)
+    return possible_range(quantity, _sample(data["observation"].variable))
+
+
+def _overall_norms(data: xr.Dataset) -> xr.Dataset:
+    raw = next((data[name].variable for name in FORECASTS[:2] if name in data), None)
+    forecasts = np.empty(0) if raw is None else _sample(raw.isel(member=0, missing_dims="ignore"))
+    return overall_norms(_sample(data["observation"].variable), forecasts, target(data))
+
+
+def _sample(values: xr.Variable) -> np.ndarray:
+    """Evenly spread over all axes; of lazy values, over their first chunk."""
+    values = values.isel({dim: slice(sizes[0]) for dim, sizes in values.chunksizes.items()})
+    array = np.asarray(values.values)
+    chosen = np.random.default_rng(0).integers(array.size, size=_RANGE_SAMPLE)
+    return (array.ravel() if array.size <= _RANGE_SAMPLE else array.flat[chosen]).astype(float)
 
 
 @dataclass(frozen=True)
@@ -63,7 +72,7 @@ class Screen:
     def learn(cls, data: xr.Dataset, keys: QualityKeys) -> tuple[Self, xr.Dataset, Findings]:
         """The screen of training `data`, those data as it passes them, and what it found."""
         if not has_sensors(data) or not keys.check:
-            screen = cls(xr.Dataset({"possible": ("end", list(range_of(data)))}))
+            screen = cls(_overall_norms(data))
             return screen, *screen.passed(data, keys)
         series = Series.of(stations := as_stations(data))
         screen = cls(learn_norms(series, target(data), stations))
@@ -88,6 +97,21 @@ class Screen:
                 flags[np.ix_(rows, series.stations.astype(str) == station)] = flag
         return np.where(np.isnan(series.observed), np.int8(0), flags) if keys.withdraw else flags
 
+    def flags_in_context(self, own: Series, keys: QualityKeys) -> np.ndarray:
+        """As `flags`, with the observations that this screen remembers before those of `own`."""
+        if self.recent is None:
+            return self.flags(own, keys)
+        series = own.over(self.recent)
+        flags = self.flags(series, keys)[np.searchsorted(series.valid, own.valid)]
+        return np.where(np.isnan(own.observed), np.int8(0), flags[:, : len(own.stations)])
+
+    def with_text_labels(self) -> Self:
+        """For stations that are named as in an archive."""
+        if self.recent is None:
+            return self
+        norms = self.norms.assign_coords(station=self.norms["station"].values.astype(str))
+        return type(self)(norms, replace(self.recent, stations=self.recent.stations.astype(str)))
+
     def passed(self, data: xr.Dataset, keys: QualityKeys) -> tuple[xr.Dataset, Findings]:
         """`data` without their suspect observations, and which those are. Lazy data stay lazy."""
         if is_screened(data):
@@ -107,13 +131,7 @@ class Screen:
     def _passed(
         self, data: xr.Dataset, own: Series, keys: QualityKeys
     ) -> tuple[xr.Dataset, Findings]:
-        if self.recent is None:
-            flags = self.flags(own, keys)
-        else:
-            series = own.over(self.recent)
-            flags = self.flags(series, keys)[np.searchsorted(series.valid, own.valid)]
-            flags = np.where(np.isnan(own.observed), np.int8(0), flags[:, : len(own.stations)])
-        if findings := Findings.of(own, flags):
+        if findings := Findings.of(own, self.flags_in_context(own, keys)):
             data = as_sites(hide(as_stations(data), findings), data)
         return as_screened(data), findings
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from postcast.datasets.config.table_format import TableFormat
-from postcast.datasets.notes import count, note
+from postcast.datasets.notes import count, note, refuse
 from postcast.datasets.tables.header import Header, Record, is_comment
 from postcast.datasets.tables.table import Table, tidy
 from postcast.errors import PostcastError
@@ -42,7 +42,8 @@ def as_columns(
                 f"{name}: line {line} opens a quote that takes in the next rows; close it"
             )
         if len(cells) > width and "".join(cells[width:]).strip():
-            raise _wrong_width(name, line, len(cells), width)
+            refuse(_wrong_width(name, line, len(cells), width))
+            continue
         if len(cells) < width:
             short.append((len(rows), len(cells)))
         rows.append(cells[:width] + [""] * (width - len(cells)))
@@ -60,8 +61,11 @@ def as_columns(
         message = f"dropped {count(len(footer), 'incomplete line')} at the end, from line"
         note(name, f"{message} {footer[-1]}", warn=True)
     if short and not may_pad:
-        raise _wrong_width(name, lines[short[0][0]], short[0][1], width)
-    if short:
+        for row, size in short:
+            refuse(_wrong_width(name, lines[row], size, width))
+        for row, _ in reversed(short):
+            del rows[row], lines[row]
+    elif short:
         message = f"{count(len(short), 'row')} with fewer cells than the header, first on line"
         note(name, f"{message} {lines[short[0][0]]}; the last cells count as missing", warn=True)
     columns = zip(*rows, strict=True) if rows else [()] * width

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from postcast.datasets.config.table_format import TableFormat
-from postcast.datasets.notes import count, note
+from postcast.datasets.notes import count, note, refuse
 from postcast.datasets.tables.date_parts import joined_times
 from postcast.datasets.tables.numbers import BadCell, decimal_marks, find_codes, parse_numbers
 from postcast.datasets.tables.times import all_midnight, from_local, parse_times
 from postcast.datasets.tables.zones import hints_at_a_zone, stated_zone, without_zone
 from postcast.errors import PostcastError, suggest
 
+T = TypeVar("T")
 _BRACKETS = re.compile(r"\s*[\[(]((?:[^\[\]()]|\([^\[\]()]*\))*)[\])]$")
 
 
@@ -221,10 +222,9 @@ class Table:
             note(self.name, f"in {column!r}, {message}", warn)
 
         if cells.type in (pa.string(), pa.large_string()):
-            try:
-                values = parse_numbers(cells, format, lambda: self._marks, say)
-            except BadCell as bad:
-                raise self._error(column, pc.index(cells, bad.text).as_py(), bad) from None
+            values = self._parsed(
+                column, cells, lambda texts: parse_numbers(texts, format, lambda: self._marks, say)
+            )
         elif pa.types.is_temporal(cells.type) or pa.types.is_nested(cells.type):
             raise PostcastError(
                 f"{self.name}: {column!r} holds {cells.type}; name a numeric column"
@@ -249,7 +249,9 @@ class Table:
                 f"set `missing: [{doubtful:g}]`, or `not_missing: [{doubtful:g}]` if it is real"
             )
             row = int(np.argmax(values == doubtful))
-            raise self._error(column, row, BadCell(f"{doubtful:g}", problem))
+            refuse(self._error(column, row, BadCell(f"{doubtful:g}", problem)))
+            values[values == doubtful] = np.nan
+            return self.drop_codes(column, values)
         for code in found:
             cells = count(np.count_nonzero(hit := values == code), "cell")
             note(self.name, f"read {code:g} as missing in {cells} of {column!r}", np.isinf(code))
@@ -280,11 +282,7 @@ class Table:
                 values = from_local(values, format.timezone, doubts)
         else:
             index, written = self._distinct(column) if len(found) == 1 else self._joined(found)
-            try:
-                times = parse_times(written, format)
-            except BadCell as bad:
-                row = int(np.argmax(index == pc.index(written, bad.text).as_py()))
-                raise self._error(column, row, bad) from None
+            times = self._parsed(column, written, lambda texts: parse_times(texts, format), index)
             values, plain = times.values[index], times.are_dates
             doubts += times.doubts
             self.day_first = self.day_first if times.day_first is None else times.day_first
@@ -312,6 +310,21 @@ class Table:
         texts = joined_times(list(map(_bare, columns)), list(map(self.text, columns)))
         index, distinct = pd.factorize(texts)
         return index, pa.array(list(distinct), pa.string())
+
+    def _parsed(
+        self, column: str, cells: Any, parse: Callable[[Any], T], index: np.ndarray | None = None
+    ) -> T:
+        """`parse(cells)`, without those that are set aside. `index` gives each row's cell."""
+        while True:
+            try:
+                return parse(cells)
+            except BadCell as bad:
+                at = pc.index(cells, bad.text).as_py()
+                error = self._error(column, at if index is None else (index == at).argmax(), bad)
+                if at < 0 or not bad.text:
+                    raise error from None
+                refuse(error)
+                cells = pc.if_else(pc.equal(cells, bad.text), pa.scalar("", cells.type), cells)
 
     def _error(self, column: str, row: int, bad: BadCell) -> PostcastError:
         shown = repr(bad.text.strip()[:40])

@@ -29,7 +29,7 @@ class KalmanSettings(Settings):
     process_variance: Variance | list[Variance] | None = None
     initial_variance: Variance | list[Variance] | None = None
     adaptive_variance: Annotated[float, Field(ge=0, lt=1)] = 0.0  #: the newest error's weight
-    outlier_limit: Annotated[float, Field(ge=1)] | None = None  #: in standard deviations
+    outlier_limit: Annotated[float, Field(ge=1)] | None = 3.0  #: in standard deviations
     revision: Duration = parse_duration("14d")  #: how late an observation may come or change
 
     @property
