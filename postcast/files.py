@@ -7,7 +7,7 @@ import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import pairwise
-from pathlib import Path, PurePath
+from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING
 
 from postcast.errors import PostcastError
@@ -41,9 +41,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
 
 def sqlite_uri(path: PathLike, mode: str) -> str:
     """SQLite allows no host in a URI, so a Windows share goes in the path: file:////host/share."""
-    uri = (
-        path if isinstance(path, PurePath) and path.is_absolute() else Path(path).absolute()
-    ).as_uri()
+    uri = (path if type(path) is PureWindowsPath else Path(path).absolute()).as_uri()
     return f"{uri if uri.startswith('file:///') else uri.replace('//', '////', 1)}?mode={mode}"
 
 

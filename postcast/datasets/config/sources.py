@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, field_validator, m
 
 from postcast.datasets.cases.quantity import NAMED_PERIODS, Period, Statistic
 from postcast.datasets.config.placeholders import as_glob, has_placeholders, labels_in_name, naming
+from postcast.datasets.config.public_sets import how_to_get
 from postcast.datasets.config.table_format import TableFormat, Text, Texts, listed
 from postcast.datasets.config.yaml_files import load_keys
 from postcast.errors import PostcastError, suggest
@@ -268,7 +269,7 @@ def find_files(paths: Any) -> list[Path]:
         else:
             beside = os.path.isdir(path.parent) and os.listdir(path.parent)  # noqa: PTH112, PTH208
             hint = suggest(path.name, beside or [])
-            hint = hint if hint.startswith("did") else "check the path"
+            hint = how_to_get(path) or (hint if hint.startswith("did") else "check the path")
             raise PostcastError(f"{text}: no such file; {hint}")
     if not found:
         raise PostcastError("no file is named; give a `path`")

@@ -31,8 +31,6 @@ def read_table(path: PathLike, format: TableFormat | None = None, **keys: Any) -
         from postcast.datasets.tables.workbook import read_workbook
 
         table = read_workbook(content, name, format)
-        if blocks.PLACES in (above := "\n".join(table.preamble).encode()):
-            table = blocks.with_places(table, above)
     elif content.startswith(sqlite.MARK):
         table = sqlite.read_sqlite(content, name, format)
     elif content.startswith(r_data.MARKS):

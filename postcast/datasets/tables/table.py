@@ -126,7 +126,7 @@ class Table:
 
     @cached_property
     def _by_bare(self) -> dict[str, str]:
-        last_first = self.columns[::-1]
+        last_first = [c for c in self.columns[::-1] if not c.startswith("{")]  # not from the path
         return {_bare(without_zone(c)): c for c in last_first} | {_bare(c): c for c in last_first}
 
     def match(self, patterns: Iterable[str]) -> list[str]:

@@ -13,6 +13,7 @@ from postcast.datasets.notes import note
 from postcast.datasets.tables import Table, usual_names
 from postcast.datasets.tables.joined_rows import Rows, usual_time
 from postcast.datasets.tables.leads import calendar_months
+from postcast.datasets.tables.opening import with_path_keys
 from postcast.datasets.tables.pivot import Axis, Pivot, axis, site_axes
 from postcast.datasets.tables.provided.applying import provided
 from postcast.errors import PostcastError
@@ -32,7 +33,7 @@ def cases_in(
     observed = found.observed
     if optional and observed and not all((observed.name or "obs") in table for table in tables):
         observed = None
-    data = table_cases(found.tables, found.source, observed)
+    data = table_cases(found.tables, with_path_keys(found.source, tables[0]), observed)
     if (day_first := found.tables[0].day_first) is not None:
         source = source.model_copy(update={"day_first": day_first})
     return data, source, observed

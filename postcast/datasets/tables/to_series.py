@@ -12,7 +12,7 @@ from postcast.datasets.config.sources import ForecastSource, ObservationSource
 from postcast.datasets.notes import note
 from postcast.datasets.tables import Table, station_formats, usual_names
 from postcast.datasets.tables.joined_rows import Rows, usual_time
-from postcast.datasets.tables.opening import open_tables
+from postcast.datasets.tables.opening import open_tables, with_path_keys
 from postcast.datasets.tables.pivot import Pivot, axis, site_axes
 from postcast.datasets.tables.provided.applying import provided
 from postcast.errors import PostcastError, suggest
@@ -48,7 +48,7 @@ def series_in(
 ) -> xr.DataArray:
     """The observations in `tables`, which may come from files or from memory."""
     found = provided(tables, source)
-    source, file = found.source, Path(tables[0].name)
+    source, file = with_path_keys(found.source, tables[0]), Path(tables[0].name)
     rows = Rows(found.tables, source)
     table = rows.first
     when = source.valid_time or usual_time(
@@ -118,7 +118,7 @@ def _wide(rows: Rows, pivot: Pivot, when: Sequence[str], file: Path) -> xr.DataA
 def _only_value(table: Table, taken: Sequence[str]) -> str:
     kinds = (usual_names.STATION, usual_names.LAT, usual_names.LON, usual_names.ELEVATION)
     labels = {table.usual(*names) for names in (*kinds, *([name] for name in taken))}
-    others = [column for column in table.columns if column not in labels]
+    others = [c for c in table.columns if c not in labels and not c.startswith("{")]
     if column := table.usual(*usual_names.OBSERVATION) or (len(others) == 1 and others[0]):
         return column
     raise PostcastError(

@@ -1,5 +1,6 @@
 """One sheet of an .xlsx workbook, as the text that its cells stand for."""
 
+import csv
 import io
 import re
 import warnings
@@ -11,6 +12,7 @@ import openpyxl
 
 from postcast.datasets.config.table_format import TableFormat
 from postcast.datasets.notes import note
+from postcast.datasets.tables.containers import blocks
 from postcast.datasets.tables.header import SAMPLE, Record, find_header
 from postcast.datasets.tables.rows import as_columns, finish
 from postcast.datasets.tables.table import Table
@@ -28,6 +30,10 @@ def read_workbook(content: bytes, name: str, format: TableFormat) -> Table:
         raise
     except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError, OSError, TypeError) as error:
         raise PostcastError(f"{name}: damaged workbook ({error}); save it again") from None
+    if any(blocks.PLACES.decode() in cells for _, cells in records[:1]):
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(cells for _, cells in records)
+        return blocks.read_places_and_series(text.getvalue().encode(), name, format)
     width = max((len(cells) for _, cells in records), default=0)
     records = [(line, cells + [""] * (width - len(cells))) for line, cells in records]
     header = find_header(records[:SAMPLE], name, format.header)

@@ -15,7 +15,7 @@ from typing import Any
 
 from postcast import __version__
 from postcast.errors import PostcastError
-from postcast.files import PathLike
+from postcast.files import PathLike, sqlite_uri
 
 #: `version_N.sql` turns version N − 1 into version N. Version 0 is the empty file.
 SCHEMA_VERSION = 1
@@ -82,8 +82,7 @@ def set_about(db: sqlite3.Connection, key: str, value: Any) -> None:
 
 
 def _connect(path: PathLike, mode: str, timeout: float) -> sqlite3.Connection:
-    uri = f"{Path(path).absolute().as_uri()}?mode={mode}"
-    return sqlite3.connect(uri, timeout, isolation_level=None, uri=True)
+    return sqlite3.connect(sqlite_uri(path, mode), timeout, isolation_level=None, uri=True)
 
 
 def _snapshot(path: PathLike) -> sqlite3.Connection:

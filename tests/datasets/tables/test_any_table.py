@@ -135,3 +135,39 @@ def test_leads_in_weeks_beside_a_column_named_issue(file, name, cell):
     path = file(f"issue,{name},fc\n2021-01-01,{cell},1\n")
     data = pc.read(forecasts={"path": path, "lead": name, "value": "fc"})
     assert (data.time.item(), data.lead.item()) == (pd.Timestamp("2021").value, 14 * 86400e9)
+
+
+@pytest.mark.parametrize("when", ["issue", "valid"])
+def test_leads_in_months_meet_the_calendar_month(file, tmp_path, when):
+    issued = pd.date_range("2021", periods=12, freq="MS")
+    valid = pd.date_range("2021-03", periods=12, freq="MS")
+    pd.DataFrame({"date": valid, "obs": valid.month}).to_csv(tmp_path / "o.csv", index=False)
+    rows = {when: issued if when == "issue" else valid, "lead_months": 2, "fc": valid.month}
+    path = file(pd.DataFrame(rows).to_csv(index=False))
+    data = pc.read(
+        forecasts={"path": path, "lead": "lead_months", "value": "fc"},
+        observations={"path": tmp_path / "o.csv"},
+    )
+    assert data.indexes["time"].equals(issued) and data.sizes["lead"] == 1
+    np.testing.assert_array_equal(data.observation.squeeze(), data.forecast.squeeze())
+
+
+@pytest.mark.parametrize("suffix", ["rda", "rds"])
+def test_a_data_frame_that_r_saved_is_a_table(tmp_path, suffix):
+    rdata = pytest.importorskip("rdata")
+    frame = pd.DataFrame({"date": [20210203.0], "obs": [1.5]})
+    getattr(rdata, f"write_{suffix}")(tmp_path / "t", {"d": frame} if suffix == "rda" else frame)
+    series = read_station_series(tmp_path / "t")
+    assert (stamps(series), series.item()) == (["2021-02-03 00:00"], 1.5)
+
+
+def test_the_path_may_give_the_run_the_member_and_the_station(tmp_path):
+    for name, value in {"A_2021020300_p1": 1, "A_2021020300_p2": 2}.items():
+        (tmp_path / f"{name}.csv").write_text(f"time,t\n2021-02-03 06:00,{value}\n")
+    (tmp_path / "A.txt").write_text("time,t\n2021-02-03 06:00,7\n")
+    data = pc.read(
+        forecasts={"path": tmp_path / "{station}_{issue_time:%Y%m%d%H}_{member}.csv", "value": "t"},
+        observations={"path": tmp_path / "{station}.txt"},
+    ).squeeze()
+    assert (data.station, data.lead, data.observation) == ("A", np.timedelta64(6, "h"), 7)
+    assert data.forecast.to_series().to_dict() == {"p1": 1, "p2": 2}

@@ -36,7 +36,7 @@ def read_places_and_series(content: bytes, name: str, format: TableFormat) -> Ta
         )
     above = b"\n" * min(content.count(b"\n", 0, head.start()), 300)  # for messages' line numbers
     table = read_delimited(above + content[head.start() : end], name, format)
-    return with_places(table, content[: heads[0].start()])
+    return _with_places(table, content[: heads[0].start()])
 
 
 def _spacing(rows: bytes) -> str:
@@ -49,7 +49,7 @@ def _spacing(rows: bytes) -> str:
     return "minutely_15" if hours < 1 else "hourly" if hours < 23 else "daily"
 
 
-def with_places(table: Table, above: bytes) -> Table:
+def _with_places(table: Table, above: bytes) -> Table:
     """The table with the position and the offset from UTC that the small table `above` gives."""
     with collecting():
         places = read_delimited(above.strip() + b"\n", table.name, TableFormat())

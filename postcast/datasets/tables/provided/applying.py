@@ -68,13 +68,13 @@ def provided(
         parts, source, name = _one_variable(parts, profile, source)
     else:
         source, name = _with_value_columns(parts, profile, source), None
-    if nearest := column_like(parts[0], profile.nearest):
-        parts = [shaping.nearest_rows(table, nearest, source) for table in parts]
     stated = [
         shaping.stated_in_rows(Rows(parts, source), profile.long, of_observations)
         for of_observations in (False, True)
         if profile.long
     ]
+    if nearest := column_like(parts[0], profile.nearest):
+        parts = [shaping.nearest_rows(table, nearest, source) for table in parts]
     parts = [_decoded(t, own[t.name], source, observed, name, stated) for t in parts]
     parts = [with_positions(table, source.station, profile) for table in parts]
     return Provided(parts, source, observed, profile)

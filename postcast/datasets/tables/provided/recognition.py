@@ -88,7 +88,8 @@ def label_columns(table: Table, profile: Profile) -> set[str]:
         None, [profile.utc_offset, profile.observed, LEAD if profile.lead_suffix else None]
     )
     named += [*usual_names.LAT, *usual_names.LON, *usual_names.ELEVATION]
-    return {column for pattern in named for column in columns_like(table, pattern)}
+    from_path = {column for column in table.columns if column.startswith("{")}
+    return from_path | {column for pattern in named for column in columns_like(table, pattern)}
 
 
 def variables_in(table: Table, profile: Profile) -> list[str]:
