@@ -13,19 +13,22 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
 from postcast import __version__
+from postcast.datasets.config.placeholders import as_glob
 from postcast.datasets.config.sources import labels_in_path
 from postcast.datasets.gridded.selection import Selection
 from postcast.errors import PostcastError
 
 T = TypeVar("T")
 _SCHEMA = """CREATE TABLE IF NOT EXISTS extracts (
-    file TEXT, selection TEXT, state TEXT, description TEXT, arrays BLOB,
+    file TEXT, selection TEXT, kind TEXT, state TEXT, labels TEXT,
+    description TEXT, arrays BLOB,
     PRIMARY KEY (file, selection))"""
 _FILES_A_COMMIT = 50  # so that an interrupted run keeps most of its work
 
@@ -42,28 +45,33 @@ class Store:
     folder: Path
     read: set[Path] = field(default_factory=set)  #: the files that were opened in this run
     reused: set[Path] = field(default_factory=set)  #: those whose values were kept
+    gone: set[Path] = field(default_factory=set)  #: those of which only the values are left
     #: By identity; each selection is held beside its digest, so that its identity stays its own.
     digests: dict[int, tuple[Selection, str]] = field(default_factory=dict)
 
-    def key(self, file: Path, selection: Selection) -> tuple[str, str]:
-        """The path is relative, so that a folder can move with its data."""
+    def name(self, file: Path) -> str:
+        """A relative path, so that a folder can move with its data."""
+        try:
+            return os.path.relpath(file.absolute(), self.folder)
+        except ValueError:  # on another drive
+            return str(file.absolute())
+
+    def digest(self, selection: Selection) -> str:
         if id(selection) not in self.digests:
             self.digests[id(selection)] = selection, _digest(selection)
-        try:
-            name = os.path.relpath(file.absolute(), self.folder)
-        except ValueError:  # on another drive
-            name = str(file.absolute())
-        return name, self.digests[id(selection)][1]
+        return self.digests[id(selection)][1]
 
 
 _STORE: ContextVar[Store | None] = ContextVar("store", default=None)
 
 
 @contextmanager
-def keeping(path: Path) -> Iterator[Store]:
+def keeping(path: Path, afresh: bool = False) -> Iterator[Store]:
     """Inside the block, what is taken from gridded files at stations is kept in `path`."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        if afresh:
+            path.unlink(missing_ok=True)
         with closing(sqlite3.connect(path)) as connection:
             connection.execute(_SCHEMA)
             token = _STORE.set(store := Store(connection, path.absolute().parent))
@@ -78,12 +86,44 @@ def keeping(path: Path) -> Iterator[Store]:
         ) from None
     except sqlite3.DatabaseError as error:
         raise PostcastError(
-            f"{path}: it is damaged ({error}); delete it, and all files are read again"
+            f"{path}: it is damaged ({error}); --afresh reads all files again"
         ) from None
+
+
+def _state(file: Path) -> str | None:
+    """The file's size and time of change, or None if it is gone."""
+    try:
+        status = file.stat()
+    except FileNotFoundError:
+        return None
+    return f"{status.st_size} {status.st_mtime_ns}"
+
+
+def kept_format(file: Path) -> str | None:
+    """The format of a file whose values are kept, so that it need not be opened at all."""
+    if (store := _STORE.get()) is None:
+        return None
+    query = "SELECT kind FROM extracts WHERE file = ? AND state = coalesce(?, state)"
+    kept = store.connection.execute(query, (store.name(file), _state(file))).fetchone()
+    return kept[0] if kept else None
+
+
+def gone_files(selection: Selection) -> list[Path]:
+    """Files that the selection's `path` once found. An archive may keep only its latest runs."""
+    if (store := _STORE.get()) is None:
+        return []
+    query = "SELECT file FROM extracts WHERE selection = ? ORDER BY file"
+    names = store.connection.execute(query, (store.digest(selection),))
+    patterns = [os.path.abspath(as_glob(path)) for path in selection.source.path]  # noqa: PTH100
+    files = [Path(os.path.normpath(store.folder / name)) for (name,) in names]
+    gone = [f for f in files if not f.exists() and any(fnmatch(str(f), p) for p in patterns)]
+    store.gone.update(gone)
+    return gone
 
 
 def extracted(
     file: Path,
+    kind: str,
     selection: Selection,
     read: Callable[[], T],
     pack: Callable[[T], Extract | None],
@@ -92,12 +132,12 @@ def extracted(
     """What `read` gives, from the store if the file has kept its size and time of change."""
     if (store := _STORE.get()) is None or file.is_dir():
         return read()
-    key, status = store.key(file, selection), file.stat()
-    labels = labels_in_path(file, selection.source)
-    state = f"{status.st_size} {status.st_mtime_ns} {labels}"
+    key, state = (store.name(file), store.digest(selection)), _state(file)
+    labels = str(labels_in_path(file, selection.source))
     kept = store.connection.execute(
-        "SELECT description, arrays FROM extracts WHERE file = ? AND selection = ? AND state = ?",
-        (*key, state),
+        "SELECT description, arrays FROM extracts WHERE file = ? AND selection = ? "
+        "AND (? IS NULL OR state = ? AND labels = ?)",
+        (*key, state, state, labels),
     ).fetchone()
     if kept:
         store.reused.add(file)
@@ -107,8 +147,17 @@ def extracted(
     store.read.add(file)
     if (extract := pack(result)) is not None:
         np.savez(content := io.BytesIO(), allow_pickle=False, **extract.arrays)
-        row = (*key, state, json.dumps(extract.description, default=_plain), content.getvalue())
-        store.connection.execute("INSERT OR REPLACE INTO extracts VALUES (?, ?, ?, ?, ?)", row)
+        row = (
+            *key,
+            kind,
+            state,
+            labels,
+            json.dumps(extract.description, default=_plain),
+            content.getvalue(),
+        )
+        store.connection.execute(
+            "INSERT OR REPLACE INTO extracts VALUES (?, ?, ?, ?, ?, ?, ?)", row
+        )
         if len(store.read) % _FILES_A_COMMIT == 0:
             store.connection.commit()
     return result
@@ -120,6 +169,12 @@ def _digest(selection: Selection) -> str:
     decisive = [
         (__version__, selection.names, selection.extras, selection.where),
         (selection.interpolation, selection.angles, source.missing, source.not_missing),
+        (
+            selection.is_forecast,
+            getattr(source, "issue_time", ()),
+            source.station,
+            source.elevation,
+        ),
         {} if sites is None else {str(name): c.values for name, c in sorted(sites.coords.items())},
     ]
     return hashlib.sha256(json.dumps(decisive, default=_plain).encode()).hexdigest()

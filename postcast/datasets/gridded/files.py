@@ -11,6 +11,7 @@ import xarray as xr
 from postcast.datasets.cases.chunks import in_chunks
 from postcast.datasets.config.sources import find_files
 from postcast.datasets.gridded.compression import first_bytes
+from postcast.datasets.gridded.extracts import gone_files, kept_format
 from postcast.datasets.gridded.grib.choosing import LATER_KEYS
 from postcast.datasets.gridded.grib.dataset import open_grib
 from postcast.datasets.gridded.joining import join
@@ -36,6 +37,8 @@ def gridded_format(path: PathLike) -> str | None:
     if path.is_dir():
         marks = ("zarr.json", ".zgroup", ".zmetadata")
         return "zarr" if any((path / mark).exists() for mark in marks) else None
+    if kept := kept_format(path):
+        return kept
     head, _ = first_bytes(path, 256)
     if head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
         return "netcdf"
@@ -62,6 +65,7 @@ def open_selection(files: Sequence[Path], selection: Selection, chunks: Any = No
     if chunks is not None:
         require("dask", "dask")
     name = str(files[0]) + (f" and {len(files) - 1} more" if len(files) > 1 else "")
+    files = [*gone_files(selection), *files]
     kinds = {file: gridded_format(file) for file in files}
     if other := next((file for file, kind in kinds.items() if kind is None), None):
         remedy = "it is empty" if other.is_file() and not other.stat().st_size else "check the path"

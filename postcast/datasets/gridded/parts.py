@@ -48,7 +48,7 @@ class Parts:
 
         if self.chunks is not None or not self.selection.is_one_quantity:
             return read()
-        return extracted(file, self.selection, read, _as_extract, _from_extract)
+        return extracted(file, str(kind), self.selection, read, _as_extract, _from_extract)
 
     def of_dataset(
         self, data: xr.Dataset, name: str, labels: dict[str, Any] | None = None

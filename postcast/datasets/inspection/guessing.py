@@ -1,6 +1,5 @@
 """Guessing the keys for a file: by the names of its columns, then by what their values do."""
 
-import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -8,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from postcast.datasets.config.sources import ObservationSource, Source
-from postcast.datasets.gridded.files import gridded_format, open_gridded
-from postcast.datasets.gridded.to_cases import is_saved_dataset
+from postcast.datasets.config.sources import ObservationSource, Source, find_files
+from postcast.datasets.gridded.files import gridded_format
 from postcast.datasets.inspection.column_roles import is_label, is_model_output, words
 from postcast.datasets.inspection.forecast_columns import (
     distances,
     likeliest_models,
     named_ensemble,
 )
-from postcast.datasets.inspection.guess import NO_LEAD, Guess
+from postcast.datasets.inspection.gridded_files import gridded_guess
+from postcast.datasets.inspection.guess import NO_LEAD, OBSERVED, Guess
 from postcast.datasets.inspection.provider_tables import provider_guess
 from postcast.datasets.providers.waves.formats import wave_format
 from postcast.datasets.tables import Table, TableFormat, station_formats, usual_names
@@ -28,14 +27,13 @@ from postcast.datasets.tables.provided.recognition import profile_of
 from postcast.datasets.tables.to_series import is_value_table
 from postcast.errors import PostcastError, suggest
 
-_OBSERVED = re.compile(r"(?<![a-z])(obs|meas|truth|actual|next|mess|beob|gauge|buoy)", re.I)
 _FORECAST_KEYS = {"members", "value", "variable", "mean"}
 _TIMES = {"issue_time", "valid_time"}
 _SAMPLE = 20_000  # rows
 
 
 def guess(
-    path: Path,
+    pattern: str | Path,
     given: dict[str, Any],
     observed: str | None = None,
     role: str | None = None,
@@ -45,8 +43,8 @@ def guess(
 
     `role` is "forecasts" or "observations", if known, and `like` is the forecasts' guess.
     """
-    if gridded_format(path):
-        return _gridded(path, given, observed, role)
+    if gridded_format(path := find_files(pattern)[0]):
+        return gridded_guess(pattern, given, observed, role)
     if path.is_dir() or station_formats.archive_format(path) == "monthly":
         return Guess(given, is_forecast=False)
     opening = {*TableFormat.model_fields, "provider", "format", "value"}
@@ -65,35 +63,6 @@ def guess(
     if "value" not in given and like and set(like.stations) & set(table.columns):
         return Guess({"format": "wide", **given}, is_forecast=False)
     return _TableGuesser(table, given, observed, role).guess()
-
-
-def _gridded(path: Path, given: dict[str, Any], observed: str | None, role: str | None) -> Guess:
-    data, result = open_gridded(path), Guess(dict(given))
-    result.size = max(values.size * values.dtype.itemsize for values in data.data_vars.values())
-    if is_saved_dataset(data):
-        result.observed = "observation" if "observation" in data else None
-        result.is_forecast = role != "observations"
-        return result
-    names = [
-        str(n) for n, v in data.data_vars.items() if "time" in v.dims and v.dtype.kind in "fiu"
-    ]
-    if role is None and len(names) > 1:
-        like = [name for name in names if _OBSERVED.search(name)]
-        result.observed = observed or (like[0] if len(like) == 1 else None)
-    names = [name for name in names if name != result.observed]
-    if not names:
-        raise PostcastError(f"{path}: no variable has a time axis; name it `time`, with CF units")
-    ahead = "member" in data.coords or "lead" in data.coords or bool(result.observed)
-    result.is_forecast = role == "forecasts" or (role is None and ahead)
-    if not _FORECAST_KEYS & set(given):
-        result.keys["value"] = max(names, key=lambda name: "member" in data[name].dims)
-        if len(names) > 1:
-            result.reasons["value"] = "the first of the file's variables"
-    chosen = result.keys.get("value")
-    result.unused = [name for name in names if name != chosen]
-    if chosen in names and data[chosen].sizes.get("level", 1) > 1 and "level" not in given:
-        result.keys["level"], result.reasons["level"] = data["level"].item(0), "the first level"
-    return result
 
 
 class _TableGuesser:
@@ -117,7 +86,7 @@ class _TableGuesser:
         if self.role is None and result.observed is None:
             named = self.table.usual(*usual_names.OBSERVATION)
             measured = [column for column in values if not is_model_output(column)]
-            result.observed = named or next(filter(_OBSERVED.search, measured), None)
+            result.observed = named or next(filter(OBSERVED.search, measured), None)
             if result.observed and not named:
                 self.reasons["observations"] = "guessed from its name"
         used = self._forecast(values) if self.role != "observations" else []

@@ -145,7 +145,8 @@ class Chooser:
     def _wishes_for(self, names: tuple[str, ...]) -> list[tuple[str, Wish]]:
         if names not in self._meant:
             meant: dict[str, Wish] = {}
-            for wish in self.wishes:
+            # Where no variable is named, the forecast is the one that is no extra.
+            for wish in sorted(self.wishes, key=lambda wish: wish.written == "*"):
                 if variable := wish.variable(names):
                     meant.setdefault(variable, wish)
             self._meant[names] = list(meant.items())

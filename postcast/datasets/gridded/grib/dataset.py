@@ -13,7 +13,7 @@ from postcast.datasets.gridded.grib.choosing import Chooser, Field
 from postcast.datasets.gridded.grib.differences import check_one_level, has_levels, one_quantity
 from postcast.datasets.gridded.grib.grids import Grid
 from postcast.datasets.gridded.grib.kept_fields import fields_of
-from postcast.datasets.gridded.grib.listing import entries, nothing_found
+from postcast.datasets.gridded.grib.listing import nothing_found
 from postcast.datasets.gridded.grib.whole_fields import lazy_values
 from postcast.datasets.gridded.labels import GRID_POINTS
 from postcast.datasets.gridded.selection import Selection
@@ -32,11 +32,11 @@ Axes = dict[str, list[Any]]
 def open_grib(files: Sequence[Path], selection: Selection, name: str) -> xr.Dataset:
     """The selected variables: at the selection's sites, or else as whole fields read on demand."""
     chooser, found = Chooser(selection), Variables()
-    if selection.is_one_quantity and not selection.names:
-        _check_one_variable(files[0], selection)
     for file in track(files, "Reading"):
         for field in fields_of(file, chooser):
             found.setdefault(field.variable, []).append(field)
+        if selection.is_one_quantity and not selection.names:
+            _check_one_variable(found, name)
     for wish in chooser.wishes:
         is_found = wish.written in found or (found and any(c in wish.pattern for c in "*?["))
         is_optional = not selection.is_one_quantity or wish.written == selection.observed
@@ -53,11 +53,10 @@ def open_grib(files: Sequence[Path], selection: Selection, name: str) -> xr.Data
         return _dataset(variables, selection)
 
 
-def _check_one_variable(file: Path, selection: Selection) -> None:
-    names = list(dict.fromkeys(entry.names[0] for entry in entries([file])))
-    if len(names) > 1 and not selection.where:
+def _check_one_variable(found: Variables, name: str) -> None:
+    if sum(not fields[0].is_extra for fields in found.values()) > 1:
         raise PostcastError(
-            f"{file}: name the variable with `value`; {suggest('', names)} "
+            f"{name}: name the variable with `value`; {suggest('', found)} "
             "(`postcast inspect` lists them)"
         )
 

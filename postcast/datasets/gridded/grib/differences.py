@@ -17,6 +17,13 @@ _PRODUCT_KEYS = ("derivedForecast", "probabilityType", "percentileValue")
 _SHOWN = 12
 
 
+class MessagesDiffer(PostcastError):
+    """Messages of one variable have several `values` of a `key`."""
+
+    key: str
+    values: list[str]
+
+
 def one_quantity(fields: list[Field], selection: Selection) -> list[Field]:
     """The `fields` of one variable, checked to mean the same, and each of them once."""
     if any(field.meets_where for field in fields):
@@ -58,10 +65,12 @@ def _ambiguous(
         remedy = f"the name `{field.variable}:{key}={found[0]}`"
     elif key == "level":
         remedy = f"`level: {found[0]}`"
-    return PostcastError(
+    error = MessagesDiffer(
         f"{field.file}: messages of {field.variable!r} differ in {key} ({listed}); choose one, "
         f"as {remedy}{more}"
     )
+    error.key, error.values = key, found
+    return error
 
 
 def check_one_level(fields: list[Field], selection: Selection) -> None:

@@ -27,7 +27,9 @@ def fields_of(file: Path, chooser: Chooser) -> list[Field]:
             for i, stated in enumerate(extract.description)
         ]
 
-    return extracted(file, chooser.selection, lambda: chooser.fields(file), _extract, restored)
+    return extracted(
+        file, "grib", chooser.selection, lambda: chooser.fields(file), _extract, restored
+    )
 
 
 def _extract(fields: list[Field]) -> Extract:
