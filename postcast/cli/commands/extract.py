@@ -24,8 +24,8 @@ def extract(
 ) -> None:
     """Read and pair the data of an experiment, and save the cases. A second run reads new files."""
     from postcast.datasets.config.experiment import load_experiment
-    from postcast.datasets.pairing.extraction import extract_cases
     from postcast.datasets.notes import count
+    from postcast.datasets.pairing.extraction import extract_cases
 
     done = extract_cases(load_experiment(config), out, afresh)
     sizes = {str(dim): size for dim, size in done.data.sizes.items()}
