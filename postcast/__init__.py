@@ -73,6 +73,7 @@ if TYPE_CHECKING:
     from postcast.models.model_file import load as load
     from postcast.models.networks.model import BayesianNetwork as BayesianNetwork
     from postcast.models.persistence import Persistence as Persistence
+    from postcast.models.quantile_mapping import QuantileMapping as QuantileMapping
     from postcast.models.registry import create as create
     from postcast.models.registry import register as register
     from postcast.models.scikit.model import Regressor as Regressor

@@ -26,6 +26,7 @@ METHODS = {
     "bayesian-emos": ("postcast.models.bayesian_emos", "BayesianEMOS"),
     "drn": ("postcast.models.drn", "DRN"),
     "mbm": ("postcast.models.mbm", "MBM"),
+    "quantile-mapping": ("postcast.models.quantile_mapping", "QuantileMapping"),
     "regressor": ("postcast.models.scikit.model", "Regressor"),
     "kalman": ("postcast.models.kalman", "Kalman"),
     "boosted-emos": ("postcast.models.boosted_emos", "BoostedEMOS"),

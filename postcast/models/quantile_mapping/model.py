@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from postcast.datasets.cases.layout import CASE, case_array, on_cases, quantile_levels, valid_time
+from postcast.datasets.cases.layout import CASE, case_array, on_cases, quantile_levels
 from postcast.distributions.forecast import Forecast, Status
 from postcast.errors import PostcastError
 from postcast.models.base import Model, Settings
@@ -69,6 +69,7 @@ class QuantileMapping(Model):
     method = "quantile-mapping"
     settings_class = QuantileMappingSettings
     settings: QuantileMappingSettings
+    fits_by_hour = True
 
     @takes(QuantileMappingSettings)
     def __init__(self, **options: Any) -> None:
@@ -204,7 +205,8 @@ class QuantileMapping(Model):
 
 def _in_seasons(data: xr.Dataset, by: str, learning: bool = False) -> dict[str, np.ndarray]:
     """Each season's cases, on (time, lead, 1, 1); with `learning`, those that it learns from."""
-    month = valid_time(data).dt.month.transpose("time", "lead").values[..., None, None]
+    issued, leads = data.indexes["time"], data.indexes["lead"].to_pytimedelta()  # in any calendar
+    month = np.column_stack([(issued + lead).month for lead in leads])[..., None, None]
     return {label: np.isin(month, months[learning]) for label, months in _SEASONS[by].items()}
 
 

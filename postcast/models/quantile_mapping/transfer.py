@@ -75,7 +75,7 @@ class Transfer:
         before, after = self.raw.value(level), self.observed.value(level)
         result = self._changed(np.where(dry, before, values), before, after)
         if chance is None:
-            return result
+            return np.where(dry, self.lower, result)
         # A value beyond the table keeps its excess, even where every observation was dry.
         is_dry = (level <= self.observed.dry) & (values <= own.quantiles[:, -1:])
         return np.where(is_dry & (self.observed.dry > 0), self.lower, result)
