@@ -9,12 +9,12 @@ from __future__ import annotations
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -23,21 +23,24 @@ import xarray as xr
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from postcast.datasets.cases.lateness import lateness, with_lateness
-from postcast.datasets.cases.layout import CORE, FIELD_GRID, conform, site_dims, units_of
-from postcast.datasets.cases.quantity import target
+from postcast.datasets.cases.layout import CORE, FIELD_GRID, conform, site_dims
+from postcast.datasets.cases.quantity import Quantity, target
 from postcast.datasets.cases.recognition import with_learned_bounds
 from postcast.datasets.cases.sites import as_sites, as_stations, labelled_like
-from postcast.datasets.cases.units import convert_dataset
 from postcast.datasets.config.quality_keys import Quality, QualityKeys
 from postcast.datasets.pairing.rescaling import in_one_unit
 from postcast.distributions.forecast import Forecast
+from postcast.distributions.scales import in_own_units
 from postcast.errors import LeakWarning, PostcastError
 from postcast.files import PathLike
+from postcast.models import run_hours
 from postcast.models.history import merge_history
 from postcast.models.keywords import with_options
 from postcast.models.model_file import Training, write_model
+from postcast.models.new_cases import like_training
 from postcast.models.possible import AUTO, BOUNDED, SIDES, Limit, Possible
 from postcast.models.registry import METHODS, name_after, require_registered
+from postcast.models.run_views import cover_runs
 from postcast.models.safeguards import Safeguards
 from postcast.models.site_table import labelled_coefficients
 from postcast.models.summary import as_html, fitted_on
@@ -66,7 +69,7 @@ class Settings(Options):
     model_config = ConfigDict(use_attribute_docstrings=True)
 
     #: For options added since a release: the values under which its stored models were fitted.
-    stored_defaults: ClassVar[dict[str, Any]] = {"lower": None, "upper": None}
+    stored_defaults: ClassVar[dict[str, Any]] = {"lower": None, "upper": None, "by_hour": False}
 
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
     """Seeds every random choice, so that a fit can be repeated."""
@@ -80,6 +83,8 @@ class Settings(Options):
     """The least possible value: a number, a variable, or None. `auto` is the quantity's."""
     upper: Limit = AUTO
     """The greatest possible value, such as `100` or `clear_sky`; otherwise like `lower`."""
+    by_hour: Literal["auto"] | bool = "auto"
+    """Whether runs of different hours get their own fits. `auto`: where their errors differ."""
 
     @field_validator("device")
     @classmethod
@@ -150,6 +155,12 @@ class Model(ABC):
     keeps_sites: ClassVar[bool] = False
     #: Whether each member of its forecasts is already a scenario over all sites.
     coherent: ClassVar[bool] = False
+    #: Whether it can forecast directions. Any other method refuses them.
+    handles_angles: ClassVar[bool] = False
+    #: Whether `by_hour: auto` applies, as it does to a method that corrects a raw forecast.
+    fits_by_hour: ClassVar[bool] = False
+    #: The fits for the runs of single hours, in UTC. Other hours get this model's own fit.
+    runs: Mapping[int, Model] = {}
     #: The part of `settings.delay` that the data brought, and that the user did not give.
     _lateness = NO_DELAY
     #: What all methods learn alike. A method may read `possible` in its hooks.
@@ -161,6 +172,7 @@ class Model(ABC):
             cls.method = name_after(cls)
         if cls.__doc__ and "Args:" not in cls.__doc__:
             cls.__doc__ = with_options(cls.__doc__, cls.settings_class)
+        cover_runs(cls)
 
     def __init__(self, **options: Any) -> None:
         self.settings = self.settings_class.parse(options, self.method)
@@ -189,7 +201,7 @@ class Model(ABC):
         """Change `options`, as in scikit-learn. A fitted model must then be fitted again."""
         settings = self.settings_class.parse({**self._given(), **options}, self.method)
         if settings != self._own_settings:
-            self._fitted = self.history = None
+            self._fitted, self.history, self.runs = None, None, {}
         self.settings, self._lateness = settings, NO_DELAY
         self._set_lateness(self.training.lateness if self._fitted else NO_DELAY)
         return self
@@ -197,7 +209,7 @@ class Model(ABC):
     def unfitted(self, **defaults: Any) -> Self:
         """An unfitted copy. `defaults` set the options that this model was not given."""
         fresh = copy(self)
-        fresh._fitted = fresh.history = None
+        fresh._fitted, fresh.history, fresh.runs = None, None, {}
         return fresh.set_params(**{**defaults, **self._given()})
 
     def __sklearn_clone__(self) -> Self:
@@ -298,6 +310,10 @@ class Model(ABC):
         self._fitted, self.history = (parameters, training), history
         self.safeguards = Safeguards.stored(parameters)
         self._set_lateness(training.lateness)
+        self.runs = {
+            hour: copy(run).restore(run.parameters, training, run.history)
+            for hour, run in self.runs.items()
+        }
         return self
 
     def fit(self, data: xr.Dataset) -> Self:
@@ -312,9 +328,30 @@ class Model(ABC):
         if "observation" not in data:
             raise PostcastError("the data hold no 'observation'; a model cannot be fitted without")
         stated, data = target(data), with_learned_bounds(data)
+        if target(data).is_angle and not self.handles_angles:
+            raise PostcastError(
+                f"{self.method} cannot forecast directions, as it takes 359 to be far from 1; use "
+                "emos, or if these are no angles, say so with `quantity`"
+            )
         stations = self._as_stations(data)
         training = replace(Training.of(data, observed_period(stations)), lateness=self._lateness)
         training = replace(training, screen=screen)
+        self.runs, by_hour, hours = {}, self._by_hour, []
+        if by_hour is True or (by_hour and self.fits_by_hour):
+            hours = run_hours.hours_to_fit(stations, always=by_hour is True)
+        runs = {
+            hour: copy(self)._fit_stations(own, training, stated)
+            for hour, own in run_hours.split(stations, hours)
+            if hour is not None
+        }
+        self._fit_stations(stations, training, stated).runs = runs
+        return self
+
+    @property
+    def _by_hour(self) -> Literal["auto"] | bool:
+        return self.settings.by_hour
+
+    def _fit_stations(self, stations: xr.Dataset, training: Training, stated: Quantity) -> Self:
         sample = sample_sites(stations) if self.sitewise else stations
         possible = Possible.learn(sample, stated, self.settings.lower, self.settings.upper)
         guards = Safeguards.learn(sample, self.settings.held(possible), not self.keeps_sites)
@@ -345,10 +382,11 @@ class Model(ABC):
 
         An adaptive model uses the observations in `data` as they become known, and is left
         unchanged; `update` makes it keep them. A `sitewise` model stays lazy over Dask arrays.
+        The forecast is one of square roots only if both the model and `data` are on that scale.
         """
         if isinstance(data, xr.Dataset) and lateness(data) > self._lateness:
             return copy(self).wait_for(data).predict(data, times)
-        data = with_lateness(self._with_sites(data), NO_DELAY)
+        given, data = data, with_lateness(self._with_sites(data), NO_DELAY)
         if times is not None:
             times = _issue_times(data, times)
             data = data if self.adaptive else data.sel(time=times)
@@ -359,14 +397,31 @@ class Model(ABC):
         else:
             result = self._forecast(stations, times)
         quantity = self.training.quantity.filled_from(target(data))
-        return Forecast(result.attrs.pop("family"), as_sites(result, data), quantity)
+        forecast = Forecast(result.attrs.pop("family"), as_sites(result, data), quantity)
+        return forecast if target(given).transform else in_own_units(forecast)
 
     def _only(self, stations: xr.Dataset) -> Self:
         """A copy of a `sitewise` model with what these stations need, small enough to send."""
         parameters, history = (_at_stations(p, stations) for p in (self.parameters, self.history))
-        return copy(self).restore(parameters, replace(self.training, screen=None), history)
+        part = copy(self)
+        part.runs = {hour: run._only(stations) for hour, run in self.runs.items()}
+        return part.restore(parameters, replace(self.training, screen=None), history)
 
     def _forecast(self, stations: xr.Dataset, times: np.ndarray | None) -> xr.Dataset:
+        if not self.runs:
+            forecast = self._forecast_alike(stations, times)
+        else:
+            parts, wanted = [], stations["time"].values if times is None else times
+            for hour, own in run_hours.split(stations, list(self.runs)):
+                model, cases = (self, stations) if hour is None else (self.runs[hour], own)
+                if len(chosen := np.intersect1d(wanted, own["time"].values)):
+                    cases = cases if self.adaptive else own
+                    parts.append(model._forecast_alike(cases, chosen))
+            forecast = run_hours.joined(parts).sel(time=wanted)
+        return forecast.parameters.assign_attrs(family=forecast.family)
+
+    def _forecast_alike(self, stations: xr.Dataset, times: np.ndarray | None) -> Forecast:
+        """With this model's own fit, whatever the runs' hours."""
         guards, past = self.safeguards, None
         seen = guards.seen(stations)
         if self.adaptive:
@@ -378,19 +433,25 @@ class Model(ABC):
         def predict(cases: xr.Dataset) -> Forecast:
             return self._predict(cases.drop_vars("observation", errors="ignore"), past)
 
-        forecast = guards.finished(predict(seen), stations, predict)
-        return forecast.parameters.assign_attrs(family=forecast.family)
+        return guards.finished(predict(seen), stations, predict)
 
     def update(self, data: xr.Dataset) -> Self:
         """Take in new, late or corrected cases. A model that does not adapt stays as it is."""
         stations = self.prepare(data)
         if self.adaptive:
             self.wait_for(stations)
-            stations = self.safeguards.seen(with_lateness(stations, NO_DELAY))
-            self.history = self._remember(merge_history(self.history, stations)).copy(deep=True)
+            self._take_in(with_lateness(stations, NO_DELAY))
             if screen := self.training.screen:
                 seen = replace(self.training, screen=screen.remembering(self._like_training(data)))
                 self.restore(self.parameters, seen, self.history)
+        return self
+
+    def _take_in(self, stations: xr.Dataset) -> Self:
+        past = merge_history(self.history, self.safeguards.seen(stations))
+        self.history = self._remember(past).copy(deep=True)
+        parts = run_hours.split(stations, list(self.runs))
+        fed = {hour: copy(self.runs[hour])._take_in(own) for hour, own in parts if hour is not None}
+        self.runs = {**self.runs, **fed}
         return self
 
     def prepare(self, data: xr.Dataset) -> xr.Dataset:
@@ -406,7 +467,9 @@ class Model(ABC):
         """Write the model as one NetCDF file, which `postcast.load` opens."""
         require_registered(type(self))
         settings = self._own_settings.model_dump(mode="json", exclude={"device"})
-        write_model(path, self.method, settings, self.parameters, self.training, self.history)
+        write_model(
+            path, self.method, settings, self.parameters, self.training, self.history, self.runs
+        )
 
     def _with_sites(self, data: xr.Dataset) -> xr.Dataset:
         data, screen = self._like_training(data), self.training.screen
@@ -416,9 +479,8 @@ class Model(ABC):
 
     def _like_training(self, data: xr.Dataset) -> xr.Dataset:
         data, training = in_one_unit(conform(data)), self.training
-        units, trained_on = units_of(data), site_dims(training.sites)
-        if units and training.units and units != training.units:
-            data = convert_dataset(data, training.units)
+        data = like_training(data, training.quantity, training.inputs)
+        trained_on = site_dims(training.sites)
         if self.keeps_sites and not any(name in data for name in CORE):
             if site_dims(data) == ("lat", "lon") and training.has_fields:
                 data = data.rename(FIELD_GRID)
@@ -442,6 +504,9 @@ class Model(ABC):
                 LeakWarning,
                 stacklevel=3,
             )
+
+
+cover_runs(Model)
 
 
 def _delayed(settings: Settings, wait: timedelta) -> Settings:

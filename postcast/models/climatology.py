@@ -30,6 +30,7 @@ class Climatology(Model):
     """
 
     method = "climatology"
+    handles_angles = True
     settings_class = ClimatologySettings
     settings: ClimatologySettings
     keeps_sites = True

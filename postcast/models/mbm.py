@@ -59,6 +59,7 @@ class MBM(Trainable[MemberByMember]):
     """Shifts and stretches the ensemble, so members keep their order across sites and leads."""
 
     method = "mbm"
+    fits_by_hour = True
     settings_class = MBMSettings
     settings: MBMSettings
 

@@ -22,6 +22,7 @@ class Persistence(Model):
     """
 
     method = "persistence"
+    handles_angles = True
     settings_class = PersistenceSettings
     settings: PersistenceSettings
     keeps_sites = True

@@ -11,10 +11,11 @@ import xarray as xr
 from scipy.special import ndtr
 
 from postcast.datasets.cases.angles import wrapped
-from postcast.datasets.cases.layout import case_array, has_forecast, moments
+from postcast.datasets.cases.layout import CORE, case_array, has_forecast, moments
 from postcast.datasets.cases.quantity import target
 from postcast.distributions.forecast import Forecast
 from postcast.errors import PostcastError
+from postcast.training.coverage import sample_sites
 
 LEAST_RUNS = 20  #: observed issue times, for an hour to get a fit
 _BLOCKS = 40  # of consecutive days, which take turns to train and to test
@@ -28,11 +29,12 @@ def hours_of(times: xr.DataArray) -> np.ndarray:
     return times.dt.hour.values
 
 
-def hours_to_fit(sample: xr.Dataset, always: bool) -> list[int]:
+def hours_to_fit(data: xr.Dataset, always: bool) -> list[int]:
     """The hours that get a fit: none, unless `always` or the errors differ by hour."""
-    hours = hours_of(sample["time"])
-    if len(set(hours)) < 2 or not (always or has_forecast(sample)):
+    hours = hours_of(data["time"])
+    if len(set(hours)) < 2 or not (always or has_forecast(data)):
         return []
+    sample = sample_sites(data[[name for name in CORE if name in data]])
     values = case_array(sample["observation"], sample)
     if has_forecast(sample):
         values = case_array(moments(sample)[0], sample) - values
@@ -81,7 +83,9 @@ def _dressed_crps(known: np.ndarray, errors: np.ndarray) -> np.ndarray:
 
 
 def split(data: xr.Dataset, hours: Sequence[int]) -> Iterator[tuple[int | None, xr.Dataset]]:
-    """The runs of each of `hours` that `data` have, and under None all the others."""
+    """The runs of each of `hours` that `data` have, and then under None any others."""
+    if not hours:
+        return
     issued = hours_of(data["time"])
     for hour in (*hours, None):
         chosen = ~np.isin(issued, hours) if hour is None else issued == hour
@@ -104,5 +108,4 @@ def joined(parts: Sequence[Forecast]) -> Forecast:
         quantity = parts[0].quantity
         parts = [Forecast.quantiles(p.quantile(_LEVELS)).with_status(p.status) for p in parts]
         parts[0].quantity = quantity
-    whole = Forecast.concat(parts, "time")
-    return whole.isel(time=np.argsort(whole.parameters["time"].values))
+    return Forecast.concat(parts, "time")

@@ -42,16 +42,25 @@ class Trainable(Model, Generic[ModuleType]):
 
         Training it changes what the model predicts, saves and exports.
         """
+        self._refuse_runs()
         if self._link is None or self._link.source is not self._module_source():
             self._link = self._linked(self._new_module())
         return self._link.module  # type: ignore[return-value]
 
     @module.setter
     def module(self, module: ModuleType) -> None:
+        self._refuse_runs()
         own = self._new_module()
         if not isinstance(module, type(own)):
             raise PostcastError(f"the module must be a {type(own).__name__}, like `model.module`")
         self._take(module)
+
+    def _refuse_runs(self) -> None:
+        if self.runs:
+            raise PostcastError(
+                "this model has a fit for each run hour; use `model.runs[hour].module`, "
+                "or fit it with `by_hour=False`"
+            )
 
     def _require_fit(self) -> tuple[xr.Dataset, Training]:
         link = self._link

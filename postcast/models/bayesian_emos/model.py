@@ -34,6 +34,7 @@ class BayesianEMOS(Model):
     """
 
     method = "bayesian-emos"
+    fits_by_hour = True
     settings_class = BayesianEMOSSettings
     settings: BayesianEMOSSettings
 

@@ -60,6 +60,10 @@ class Combination(Model):
         return True
 
     @property
+    def _by_hour(self) -> bool:
+        return False  # the option goes to its models
+
+    @property
     def sitewise(self) -> bool:
         return self._fitted is None or self.parameters.attrs["sitewise"]
 
@@ -107,7 +111,9 @@ class Combination(Model):
     def _fit(self, data: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
         settings, sample = self.settings, sample_sites(data)
         shared = {"seed": settings.seed, "device": settings.device}
-        shared |= {n: getattr(settings, n) for n in ("lower", "upper") if n in self._given()}
+        shared |= {
+            n: getattr(settings, n) for n in ("lower", "upper", "by_hour") if n in self._given()
+        }
         candidates = {
             name: _waiting(model.unfitted(**shared), settings.delay)
             for name, model in self._candidates(sample, data.sizes["station"]).items()

@@ -1,7 +1,10 @@
 """Several fitted models inside the parameters and the history of one, as plain arrays."""
 
 import json
+import re
 from collections.abc import Mapping
+from copy import copy
+from functools import partial
 from typing import Any
 
 import xarray as xr
@@ -9,7 +12,9 @@ import xarray as xr
 from postcast.models.base import Model
 from postcast.models.model_file import Training, stored_model
 
-_MARK = "part"  # `part0.loc` is the first model's `loc`; dimensions are renamed alike
+# `part0.loc` is the first model's `loc`, `part0s.lat` its sites' `lat`, and `part0r12.loc` the
+# `loc` of its fit for the runs of 12 UTC. Dimensions are renamed alike.
+_MARK = "part"
 
 
 def pack_parameters(models: Mapping[str, Model]) -> xr.Dataset:
@@ -17,21 +22,30 @@ def pack_parameters(models: Mapping[str, Model]) -> xr.Dataset:
     packed, parts = [], []
     for i, (name, model) in enumerate(models.items()):
         packed += [_prefixed(model.parameters, f"{i}."), _prefixed(model.training.sites, f"{i}s.")]
+        packed += [_prefixed(run.parameters, f"{i}r{h}.") for h, run in model.runs.items()]
         parts.append(
             {
                 "name": name,
                 "method": model.method,
                 "settings": model.settings.model_dump(mode="json", exclude={"device"}),
                 "training": model.training.to_attrs(),
-                "attrs": json.dumps(model.parameters.attrs, default=lambda value: value.tolist()),
+                "attrs": _attrs(model),
+                "runs": {str(hour): _attrs(run) for hour, run in model.runs.items()},
             }
         )
     return _joined(packed).assign_attrs(parts=parts)
 
 
+def _attrs(model: Model) -> str:
+    return json.dumps(model.parameters.attrs, default=lambda value: value.tolist())
+
+
 def pack_histories(models: Mapping[str, Model]) -> xr.Dataset:
-    histories = enumerate(model.history for model in models.values())
-    return _joined([_prefixed(each, f"{i}.") for i, each in histories if each is not None])
+    histories = {}
+    for i, model in enumerate(models.values()):
+        histories[f"{i}."] = model.history
+        histories |= {f"{i}r{hour}.": run.history for hour, run in model.runs.items()}
+    return _joined([_prefixed(each, key) for key, each in histories.items() if each is not None])
 
 
 def unpack(
@@ -44,11 +58,25 @@ def unpack(
             model = template.unfitted().set_params(delay=part["settings"]["delay"])
         else:
             model = stored_model(part["method"], part["settings"], device)
-        state = _part(parameters, f"{i}.").assign_attrs(json.loads(part["attrs"]))
         training = Training.from_attrs(part["training"], _part(parameters, f"{i}s."))
-        own = None if history is None else _part(history, f"{i}.")
-        models[part["name"]] = model.restore(state, training, own if own else None)
+        restore = partial(_restored, parameters, history, training)
+        runs = part.get("runs", {}).items()
+        model.runs = {int(h): restore(copy(model), f"{i}r{h}.", attrs) for h, attrs in runs}
+        models[part["name"]] = restore(model, f"{i}.", part["attrs"])
     return models
+
+
+def _restored(
+    parameters: xr.Dataset,
+    history: xr.Dataset | None,
+    training: Training,
+    model: Model,
+    key: str,
+    attrs: str,
+) -> Model:
+    own = None if history is None else _part(history, key)
+    state = _part(parameters, key).assign_attrs(json.loads(attrs))
+    return model.restore(state, training, own if own else None)
 
 
 def without_parts(state: xr.Dataset) -> xr.Dataset:
@@ -56,8 +84,7 @@ def without_parts(state: xr.Dataset) -> xr.Dataset:
 
 
 def _is_packed(name: Any) -> bool:
-    head, dot, _ = str(name).partition(".")
-    return bool(dot) and head.startswith(_MARK) and head[len(_MARK) :].removesuffix("s").isdigit()
+    return bool(re.match(rf"{_MARK}\d+(s|r\d+)?\.", str(name)))
 
 
 def _prefixed(state: xr.Dataset, key: str) -> xr.Dataset:

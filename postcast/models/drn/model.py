@@ -113,6 +113,7 @@ class DRN(Trainable[Calibration]):
     """One small ensemble of networks for all sites and leads, which embeds both."""
 
     method = "drn"
+    fits_by_hour = True
     settings_class = DRNSettings
     settings: DRNSettings
 

@@ -34,6 +34,7 @@ class Kalman(Model):
     """
 
     method = "kalman"
+    fits_by_hour = True
     settings_class = KalmanSettings
     settings: KalmanSettings
 
