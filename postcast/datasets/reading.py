@@ -1,6 +1,7 @@
 """`read`: from an experiment's keys to the data model."""
 
 import json
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,34 +10,53 @@ import numpy as np
 import xarray as xr
 
 from postcast.datasets.config.experiment import SECTIONS, Experiment, load_experiment
+from postcast.datasets.config.in_memory import Data, is_data
 from postcast.datasets.config.placeholders import naming
 from postcast.datasets.config.sources import find_files, resolve_paths
 from postcast.datasets.gridded.files import gridded_format, open_gridded
 from postcast.datasets.gridded.to_cases import is_saved_dataset
 from postcast.datasets.pairing.assembly import Reader
 from postcast.datasets.pairing.periods.schedule import Schedule
+from postcast.errors import PostcastError
 from postcast.files import PathLike
 
 
 def read(
-    source: PathLike | Experiment | Mapping[str, Any] | None = None, /, **keys: Any
+    source: PathLike | Experiment | Mapping[str, Any] | Data | None = None, /, **keys: Any
 ) -> xr.Dataset:
-    """The data of an experiment, as one Dataset in the data model.
+    """Forecasts paired with observations, as one Dataset in the data model.
 
-    `source` is an experiment file, an `Experiment`, or a NetCDF or Zarr file in the data model.
-    `keys` are those of an experiment file, and replace the ones in `source`:
+    Args:
+        source: An experiment file, an `Experiment` or a mapping of its keys. A gridded file, a
+            Dataset or a DataArray stands for `forecasts`.
+        **keys: Those of an experiment file, which replace the ones in `source`. `forecasts`,
+            `observations`, `fields` and `places` also take a DataFrame, Series, Dataset or
+            DataArray: alone, or under `data` in place of `path`.
 
-        read(forecasts={"path": "t2m.csv", "valid_time": "date", "members": "m*"},
-             observations={"value": "obs"})
+    >>> import pandas as pd, postcast as pc
+    >>> days = pd.date_range("2024-01-01", periods=3, name="valid_time")
+    >>> members = pd.DataFrame({"m1": [1.0, 2.0, 3.0], "m2": [2.0, 3.0, 5.0]}, days)
+    >>> data = pc.read(
+    ...     forecasts={"data": members, "members": "m*", "lead": "24h"},
+    ...     observations=pd.Series([1.5, 2.0, 4.5], days),
+    ... )
+    >>> dict(data.sizes)
+    {'time': 3, 'lead': 1, 'station': 1, 'member': 2}
     """
+    if is_data(source):
+        source, keys = None, {"forecasts": source, **keys}
     if isinstance(source, Mapping):
         keys = {**source, **keys}
         source = None
-    elif source is not None and not isinstance(source, Experiment):
+    elif isinstance(source, str | os.PathLike):
         if Path(source).exists() and gridded_format(source):
             source, keys = None, {"forecasts": {"path": source}, **keys}
         else:
             source = load_experiment(source)
+    if not isinstance(source, Experiment | None):
+        raise PostcastError(
+            f"read takes a file, keys or labelled data, not {type(source).__name__}"
+        )
     given = Experiment.parse(keys, "read")
     changed = {key: getattr(given, key) for key in given.model_fields_set}
     return Reader(source.model_copy(update=changed) if source else given).read()

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
+from postcast.datasets.config.in_memory import held
 from postcast.datasets.config.sources import find_files
 from postcast.errors import NotSavable, PostcastError, PostcastWarning
 from postcast.evaluation.comparing.outcome import Outcome
@@ -61,6 +62,7 @@ def check_folder(folder: PathLike, names: Collection[str], inputs: Iterable[Any]
         raise PostcastError(f"{folder}: cannot write a folder here; choose another with --out")
     written = [target / kind / f"{name}.nc" for kind in ("models", "forecasts") for name in names]
     if existing := {p.resolve() for p in (*written, target / "scores.csv") if os.path.lexists(p)}:
-        for file in (file for paths in inputs if paths for file in find_files(paths)):
+        named = (paths for paths in inputs if paths and not held(paths))
+        for file in (file for paths in named for file in find_files(paths)):
             if file.resolve() in existing:
                 raise PostcastError(f"{file}: the results would replace it; choose another --out")

@@ -13,6 +13,7 @@ import xarray as xr
 from postcast.datasets.cases.layout import conform, valid_time
 from postcast.datasets.cases.quantity import target
 from postcast.datasets.cases.roots import thresholds_of
+from postcast.datasets.config.in_memory import Data, held
 from postcast.datasets.config.yaml_files import load_keys
 from postcast.distributions.forecast import Forecast
 from postcast.errors import LeakWarning, PostcastError, blaming
@@ -36,20 +37,43 @@ def load_verification(source: PathLike | Mapping[str, Any], **keys: Any) -> Veri
 
 
 def verify(
-    source: PathLike | Mapping[str, Any], *, out: PathLike | None = None, **keys: Any
+    source: PathLike | Mapping[str, Any] | Forecast | Data | None = None,
+    observations: Any = None,
+    *,
+    out: PathLike | None = None,
+    **keys: Any,
 ) -> Comparison:
-    """Score the forecasts that a file, or a mapping of its keys, names. `keys` override it.
+    """Score forecasts that were made elsewhere, and fit nothing.
 
-    With `out`, `scores.csv` and `report.html` are written to that folder.
+    Args:
+        source: A verification file or a mapping of its keys; or the forecast itself, as a
+            `Forecast`, a Dataset or a DataArray.
+        observations: The key of that name, which also takes data in memory, as in `read`.
+        out: A folder for `scores.csv` and `report.html`.
+        **keys: Those of a verification file, which replace the ones in `source`. `rivals` holds
+            further forecasts, by name or in a list.
+
+    >>> import postcast as pc
+    >>> data = pc.simulate().isel(lead=[0])
+    >>> warmer = pc.Forecast.ensemble(data.forecast + 3)
+    >>> pc.verify(pc.Forecast.raw(data), data.observation, rivals={"warmer": warmer}).winner
+    'forecast'
     """
+    if not isinstance(source, str | os.PathLike | Mapping) or isinstance(source, xr.Dataset):
+        source = {} if source is None else {"forecasts": source}
+    if observations is not None:
+        keys["observations"] = observations
+    if isinstance(keys.get("rivals"), list | tuple | Forecast):
+        listed = keys["rivals"] if isinstance(keys["rivals"], list | tuple) else [keys["rivals"]]
+        keys["rivals"] = {f"rival-{i}": rival for i, rival in enumerate(listed, 1)}
     where = "" if isinstance(source, Mapping) else os.fspath(source)
     config = load_verification(source, **keys)
     if out is not None:
         sources = filter(None, (config.forecasts, config.observations, *config.rivals.values()))
         check_folder(out, (), [each.path for each in sources])
     forecast, data = read_outside(config.forecasts, config, observed=True)
-    saved = is_saved(config.forecasts)
-    forecasts = {config.name or (Path(config.forecasts.path[0]).stem if saved else RAW): forecast}
+    saved = "forecast" if held(config.forecasts.path) else Path(config.forecasts.path[0]).stem
+    forecasts = {config.name or (saved if is_saved(config.forecasts) else RAW): forecast}
     for name, rival in config.rivals.items():
         if name in forecasts:
             raise PostcastError(f"{where}: rivals: {name!r} names `forecasts`; choose another")

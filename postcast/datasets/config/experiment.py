@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, WrapValidator, field_validator, model_validator
 
 from postcast.datasets.cases.quantity import Quantity
 from postcast.datasets.cases.series import Aggregation, Embedding
 from postcast.datasets.cases.thresholds import Thresholds, parse_thresholds
 from postcast.datasets.config.field_source import FieldSource
+from postcast.datasets.config.in_memory import InMemory, is_data, unchanged
 from postcast.datasets.config.quality_keys import Quality, QualityKeys
 from postcast.datasets.config.sources import (
     Durations,
@@ -61,6 +62,10 @@ def _naive(time: datetime) -> datetime:
     return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
 
 
+def _as_places(value: Any) -> Any:
+    return InMemory.of(value, "places") if is_data(value) else value
+
+
 class Experiment(Options):
     """Every key of an experiment file. Times are in UTC."""
 
@@ -69,7 +74,7 @@ class Experiment(Options):
     observations: ObservationSource | None = None
     fields: FieldSource | None = None
     #: A station list: `station` and any of `name`, `lat`, `lon` and `elevation`.
-    places: PathText | None = None
+    places: Annotated[PathText, WrapValidator(unchanged), BeforeValidator(_as_places)] | None = None
     leads: Durations = ()  #: those to keep; for data without leads, those to forecast
     stations: Texts = ()  #: keep only these ids or patterns
     quantity: Text | None = None  #: what is predicted; by default it is recognised

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from postcast.datasets.config.in_memory import with_data_as_path
 from postcast.datasets.config.table_format import listed
 from postcast.options import Options
 
@@ -36,6 +37,11 @@ class FieldSource(Options):
     levels: Numbers | None = None
     hours: Numbers | None = None  #: after 00 UTC of each day; 30 is 06 UTC of the next
     other_model: OtherModel | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _data_in_memory(cls, values: Any) -> Any:
+        return with_data_as_path(values, "fields")
 
     @model_validator(mode="after")
     def _hours_are_sound(self) -> Self:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from postcast.datasets.cases.layout import FIELD_GRID
 from postcast.datasets.config.field_source import FieldSource, OtherModel, Region
-from postcast.datasets.config.sources import Source, find_files
+from postcast.datasets.config.sources import Source
 from postcast.datasets.config.table_format import listed
 from postcast.datasets.gridded.regrid import regrid
 from postcast.datasets.gridded.selection import Selection
@@ -30,14 +30,14 @@ def read_fields(source: FieldSource) -> xr.Dataset:
 
 
 def _read(source: FieldSource, path: Any, region: Region | None) -> xr.Dataset:
-    from postcast.datasets.gridded.files import open_selection
+    from postcast.datasets.gridded.files import open_source
 
     # `levels` picks among the messages of a GRIB file, and leaves a field at the surface alone.
     levels = Source(
         where={"level": tuple(f"{n:g}" for n in source.levels)} if source.levels else {}
     )
     names = tuple(source.variables or ())
-    opened = open_selection(find_files(path), Selection(names, source=levels, is_lenient=True)).data
+    opened = open_source(path, Selection(names, source=levels, is_lenient=True)).data
     try:
         return select_fields(opened, source.variables, region, source.levels, source.hours).load()
     except PostcastError as error:

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
 
 from postcast.datasets.cases.chunks import in_chunks
+from postcast.datasets.config.in_memory import InMemory, held
 from postcast.datasets.config.sources import find_files
 from postcast.datasets.gridded.compression import first_bytes
 from postcast.datasets.gridded.extracts import gone_files, kept_format
@@ -32,7 +33,9 @@ class Opened:
 
 
 def gridded_format(path: PathLike) -> str | None:
-    """ "netcdf", "grib" or "zarr", from the content; None for anything else."""
+    """ "netcdf", "grib" or "zarr", from the content; "memory" for a Dataset; else None."""
+    if isinstance(path, InMemory):
+        return None if path.is_table else "memory"
     path = Path(path)
     if path.is_dir():
         marks = ("zarr.json", ".zgroup", ".zmetadata")
@@ -83,10 +86,20 @@ def open_selection(files: Sequence[Path], selection: Selection, chunks: Any = No
     return _joined(parts, reader, name, done)
 
 
-def open_in_memory(data: xr.Dataset, selection: Selection, name: str, chunks: Any = None) -> Opened:
-    """The same for a Dataset that xarray, cfgrib or Herbie has opened."""
+def open_in_memory(given: Sequence[InMemory], selection: Selection, chunks: Any = None) -> Opened:
+    """The same for Datasets that xarray, cfgrib or Herbie has opened."""
     reader = Parts(selection, chunks)
-    return _joined(reader.of_dataset(data, name), reader, name, {})
+    parts = [
+        p for one in given for p in reader.of_dataset(cast(xr.Dataset, one.content).copy(), one)
+    ]
+    return _joined(parts, reader, given[0], {})
+
+
+def open_source(paths: Any, selection: Selection, chunks: Any = None) -> Opened:
+    """What `selection` asks of a section's `path`, which names files or holds Datasets."""
+    if given := held(paths):
+        return open_in_memory(given, selection, chunks)
+    return open_selection(find_files(paths), selection, chunks)
 
 
 def _joined(parts: list[xr.Dataset], reader: Parts, name: str, done: dict[str, Any]) -> Opened:

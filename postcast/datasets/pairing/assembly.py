@@ -17,6 +17,7 @@ from postcast.datasets.cases.series import aggregate
 from postcast.datasets.cases.sites import site_labels
 from postcast.datasets.cases.thresholds import as_attribute
 from postcast.datasets.config.experiment import SECTIONS, Experiment
+from postcast.datasets.config.in_memory import held
 from postcast.datasets.config.sources import ONLY_SITE, ObservationSource, find_files
 from postcast.datasets.gridded.fields import read_fields
 from postcast.datasets.gridded.files import gridded_format
@@ -41,6 +42,11 @@ _REMEMBERED |= {"quantity", "lower", "upper"}
 _ORDER = ("time", "lead", "station", "lat", "lon", "member")
 
 
+def _first(paths: Any) -> str:
+    """The first file, or the data that stand in its place."""
+    return next(iter(held(paths)), None) or str(find_files(paths)[0])
+
+
 class Reader:
     """One reading. For a new file, `sites`, `units` and `schedule` are those of the model."""
 
@@ -53,14 +59,14 @@ class Reader:
         schedule: Schedule | None = None,
     ) -> None:
         self.sites, self.units, self.is_new, self.schedule = sites, units, is_new, schedule
-        self.places = read_places(find_files(experiment.places)[0]) if experiment.places else None
+        self.places = read_places(_first(experiment.places)) if experiment.places else None
         self.keys = with_bound_variables(experiment)
         first = experiment.forecasts or experiment.fields or experiment.observations
         if first is None or not first.path:
             raise PostcastError(
                 "no data are named; give `forecasts`, `fields` or `observations` a path"
             )
-        self.file = str(find_files(first.path)[0])
+        self.file = _first(first.path)
 
     def read(self) -> xr.Dataset:
         with collecting() as notes:
@@ -85,7 +91,7 @@ class Reader:
         keys, observed = self.keys, self._observed_source()
         series, file = None, self.file
         if observed and observed.path:
-            file = str(find_files(observed.path)[0])
+            file = _first(observed.path)
             series = read_as_stamped(observed, keys.chunks, keys.forecasts, kind=keys.quantity)
             series = self._listed(series)
         data = ground = None

@@ -4,9 +4,10 @@ from typing import Any
 
 import xarray as xr
 
+from postcast.datasets.config.in_memory import held
 from postcast.datasets.config.placeholders import naming
 from postcast.datasets.config.sources import ForecastSource, ObservationSource, find_files
-from postcast.datasets.gridded.files import gridded_format, open_selection
+from postcast.datasets.gridded.files import gridded_format, open_source
 from postcast.datasets.pairing.gridded_forecasts import (
     ForecastFiles,
     forecast_selection,
@@ -29,7 +30,7 @@ def read_forecasts(
 
     Grids are taken at the stations in `sites` file by file, as vectors if `is_angle`.
     """
-    files = find_files(source.path)
+    files = held(source.path) or find_files(source.path)
     if placeholders := naming(source.path):
         source = source.model_copy(update={"named_like": placeholders})
     if observed is not None:  # it is one file, so either section may say how it is written
@@ -39,6 +40,6 @@ def read_forecasts(
         source = source.model_copy(update=keys | {k: v for k, v in codes.items() if v})
     if gridded_format(files[0]):
         selection = forecast_selection(source, observed, optional, sites, is_angle)
-        opened = open_selection(files, selection, chunks)
+        opened = open_source(source.path, selection, chunks)
         return gridded_forecasts(opened, selection, observed, optional, str(files[0]))
     return ForecastFiles(*cases_in(open_tables(files, source), source, observed, optional))

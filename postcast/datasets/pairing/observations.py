@@ -1,6 +1,8 @@
 """Observations in a file of their own, as series by valid time."""
 
+from collections.abc import Sequence
 from datetime import timedelta
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,8 +11,9 @@ import xarray as xr
 from postcast.datasets.cases.layout import site_dims
 from postcast.datasets.cases.quantity import Quantity
 from postcast.datasets.cases.sites import site_labels
+from postcast.datasets.config.in_memory import InMemory, held
 from postcast.datasets.config.sources import ForecastSource, ObservationSource, find_files
-from postcast.datasets.gridded.files import gridded_format, open_selection
+from postcast.datasets.gridded.files import gridded_format, open_source
 from postcast.datasets.gridded.fill_values import without_codes
 from postcast.datasets.gridded.selection import Selection
 from postcast.datasets.gridded.to_cases import on_sites, variable
@@ -61,12 +64,16 @@ def read_as_stamped(
         u, v = (read_as_stamped(component(source, which), chunks, like) for which in "uv")
         series = wind(u, v.reindex_like(u), kind, source.path[0]).rename("observation")
         return series.drop_vars(GRID_NORTH, errors="ignore")
-    files = [p if gridded_format(p) else value_file(p, source) for p in find_files(source.path)]
+    given = held(source.path)
+    files: Sequence[Path | InMemory] = given or [
+        p if gridded_format(p) else value_file(p, source) for p in find_files(source.path)
+    ]
     if gridded_format(files[0]):
-        opened = open_selection(files, Selection.of(source), chunks)
+        opened = open_source(source.path, Selection.of(source), chunks)
         series = gridded_series(opened.data, source.model_copy(update=opened.done), str(files[0]))
     else:
-        series = table_series(files, source, like, may_be_wide)
+        # A frame with a column for each station is what pandas' `pivot` and `unstack` give.
+        series = table_series(files, source, like, may_be_wide or bool(given and not source.name))
     if source.units:
         series = series.assign_attrs(units=source.units)
     if source.timezone:

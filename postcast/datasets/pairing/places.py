@@ -5,16 +5,18 @@ import pandas as pd
 import xarray as xr
 
 from postcast.datasets.cases.layout import Labelled
+from postcast.datasets.config.in_memory import InMemory
 from postcast.datasets.notes import count, note
 from postcast.datasets.pairing.station_ids import find_stations
-from postcast.datasets.tables import read_table, usual_names
+from postcast.datasets.tables import TableFormat, read_table, usual_names
+from postcast.datasets.tables.opening import frame_table
 from postcast.errors import PostcastError
 from postcast.files import PathLike
 
 
 def read_places(path: PathLike) -> pd.DataFrame:
     """A table with the station, and any of its name, latitude, longitude and elevation."""
-    table = read_table(path)
+    table = frame_table(path, TableFormat()) if isinstance(path, InMemory) else read_table(path)
     if not (station := table.usual(*usual_names.STATION, "id")):
         raise PostcastError(f"{path}: no column names the station; call it `station`")
     usual = {"lat": usual_names.LAT, "lon": usual_names.LON, "elevation": usual_names.ELEVATION}

@@ -5,20 +5,23 @@ from datetime import UTC
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from postcast.datasets.config.in_memory import InMemory
 from postcast.datasets.config.sources import (
     ForecastSource,
     ObservationSource,
     Source,
     labels_in_path,
 )
-from postcast.datasets.tables import Table, read_table, station_formats, usual_names
+from postcast.datasets.tables import Table, TableFormat, read_table, station_formats, usual_names
 from postcast.datasets.tables.joined_rows import usual_time
 from postcast.datasets.tables.provided.keys import S, with_format_keys
 from postcast.errors import PostcastError
 from postcast.progress import track
 
 
-def open_tables(files: Sequence[Path], source: Source) -> list[Table]:
+def open_tables(files: Sequence[Path | InMemory], source: Source) -> list[Table]:
     source = with_format_keys(source)
     return [
         _open(file, source).with_columns(_from_path(file, source))
@@ -26,9 +29,9 @@ def open_tables(files: Sequence[Path], source: Source) -> list[Table]:
     ]
 
 
-def _from_path(file: Path, source: Source) -> dict[str, Any]:
+def _from_path(file: Path | InMemory, source: Source) -> dict[str, Any]:
     """What the placeholders read, as columns that are named like them: `{lead}`."""
-    labels = labels_in_path(file, source)
+    labels = {} if isinstance(file, InMemory) else labels_in_path(file, source)
     if "issue_time" in labels:
         labels["issue_time"] = labels["issue_time"].replace(tzinfo=UTC)
     return {f"{{{key}}}": label for key, label in labels.items()}
@@ -60,7 +63,17 @@ def with_path_keys(source: S, table: Table) -> S:
     return source.model_copy(update=keys)
 
 
-def _open(file: Path, source: Source) -> Table:
+def frame_table(given: InMemory, format: TableFormat) -> Table:
+    if not isinstance(given.content, pd.DataFrame):
+        raise PostcastError(f"{given}: a table is needed here; give a DataFrame")
+    if given.content.empty:
+        raise PostcastError(f"{given}: it is empty; check the selection")
+    return Table.from_frame(given, given.content, format)
+
+
+def _open(file: Path | InMemory, source: Source) -> Table:
+    if isinstance(file, InMemory):
+        return frame_table(file, source)
     if file.is_dir():
         raise PostcastError(f"{file}: this is a folder; name a file, or a pattern as *.csv")
     if isinstance(source, ObservationSource):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from postcast.datasets.config.in_memory import InMemory
 from postcast.datasets.config.sources import ForecastSource, ObservationSource
 from postcast.datasets.notes import note
 from postcast.datasets.tables import Table, station_formats, usual_names
@@ -35,7 +36,10 @@ def value_file(path: Path, source: ObservationSource) -> Path:
 
 
 def table_series(
-    files: Sequence[Path], source: ObservationSource, like: ForecastSource | None, may_be_wide: bool
+    files: Sequence[Path | InMemory],
+    source: ObservationSource,
+    like: ForecastSource | None,
+    may_be_wide: bool,
 ) -> xr.DataArray:
     return series_in(open_tables(files, source), source, like, may_be_wide)
 

@@ -4,7 +4,7 @@ import json
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import xarray as xr
 from pydantic import model_validator
@@ -14,6 +14,7 @@ from postcast.datasets.cases.quantity import Quantity
 from postcast.datasets.cases.recognition import with_target
 from postcast.datasets.cases.units import convert
 from postcast.datasets.config.experiment import Experiment
+from postcast.datasets.config.in_memory import InMemory, held, with_data_as_path
 from postcast.datasets.config.sources import (
     ForecastSource,
     ObservationSource,
@@ -61,6 +62,11 @@ class OutsideSource(ForecastSource):
         return ForecastSource.parse({**keys, **changes}, "forecasts")
 
 
+def _section(given: Any, role: str) -> Any:
+    """A section's keys. A `Forecast` is read as the Dataset that it would be saved as."""
+    return with_data_as_path(given.to_dataset() if isinstance(given, Forecast) else given, role)
+
+
 class Verification(Experiment):
     """An experiment without models. `rivals` take the keys that they omit from `forecasts`."""
 
@@ -72,11 +78,14 @@ class Verification(Experiment):
     @classmethod
     def _rivals_inherit(cls, values: Any) -> Any:
         keys = values if isinstance(values, Mapping) else {}
-        main, rivals = keys.get("forecasts"), keys.get("rivals")
+        main, rivals = _section(keys.get("forecasts"), "forecasts"), keys.get("rivals")
+        if main is not None:
+            values = keys = {**keys, "forecasts": main}
         if not isinstance(main, Mapping) or not isinstance(rivals, Mapping):
             return values
 
-        def filled(own: Any) -> Any:
+        def filled(name: str, own: Any) -> Any:
+            own = _section(own, f"the rival {name}")
             own = {"path": own} if isinstance(own, str | Path) else own
             if not isinstance(own, Mapping):
                 return own
@@ -84,7 +93,7 @@ class Verification(Experiment):
             replaced = replaced if replaced & set(own) else set()
             return {**{key: main[key] for key in main if key not in replaced}, **own}
 
-        return {**keys, "rivals": {name: filled(own) for name, own in rivals.items()}}
+        return {**keys, "rivals": {name: filled(name, own) for name, own in rivals.items()}}
 
     def located(self, folder: Path) -> Self:
         rivals = {name: source.located(folder) for name, source in self.rivals.items()}
@@ -92,15 +101,21 @@ class Verification(Experiment):
 
 
 def is_saved(source: OutsideSource) -> bool:
-    """Whether this is a file that `Forecast.save` wrote."""
+    """Whether this is a `Forecast`, or a file that `Forecast.save` wrote."""
+    if given := held(source.path):
+        return not given[0].is_table and _is_a_forecast(given[0].content)
     files = find_files(source.path)
     if len(files) > 1 or gridded_format(files[0]) != "netcdf":
         return False
     try:
         with xr.open_dataset(files[0], engine="netcdf4", decode_cf=False) as opened:
-            return "family" in opened.attrs and "status" in opened and "mean" not in opened
+            return _is_a_forecast(opened)
     except (OSError, ValueError):
         return False  # `read` says what is wrong with it
+
+
+def _is_a_forecast(data: Any) -> bool:
+    return "family" in data.attrs and "status" in data and "mean" not in data
 
 
 def read_outside(
@@ -108,7 +123,7 @@ def read_outside(
 ) -> tuple[Forecast, xr.Dataset]:
     """A forecast and its Dataset. Without `observed`, the observations need not be read."""
     if is_saved(source):
-        return _saved(find_files(source.path)[0], keys, observed)
+        return _saved((held(source.path) or find_files(source.path))[0], keys, observed)
     shared = {
         key: getattr(keys, key) for key in keys.model_fields_set & set(Experiment.model_fields)
     }
@@ -122,8 +137,12 @@ def read_outside(
     return Forecast.raw(data), data
 
 
-def _saved(file: Path, keys: Verification, observed: bool) -> tuple[Forecast, xr.Dataset]:
-    if keys.chunks is None:
+def _saved(
+    file: Path | InMemory, keys: Verification, observed: bool
+) -> tuple[Forecast, xr.Dataset]:
+    if isinstance(file, InMemory):
+        forecast = Forecast.from_dataset(cast(xr.Dataset, file.content))
+    elif keys.chunks is None:
         forecast = Forecast.open(file)
     else:
         forecast = Forecast.from_dataset(
