@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from postcast.models.base import Model, Portable
 
 
-def cover_runs(method: type[Model]) -> None:
+def cover_runs(method: type) -> None:
     """Wrap those of these hooks that `method` itself defines."""
     own = vars(method)
     for name, join in (("notes", _notes), ("coefficient_table", _table), ("portable", _portable)):

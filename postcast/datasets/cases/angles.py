@@ -18,7 +18,7 @@ def wrapped(difference: Any, turn: Any = 360.0) -> Any:
 def mean_direction(angles: xr.DataArray, dim: str, turn: float = 360.0) -> xr.DataArray:
     """The direction of the mean unit vector along `dim`, from 0 up to `turn`."""
     phase = angles.astype(float) * (2 * np.pi / turn)
-    east, north = (part(phase).mean(dim) for part in (np.sin, np.cos))
+    east, north = (phase.pipe(part).mean(dim) for part in (xr.ufuncs.sin, xr.ufuncs.cos))
     return (np.arctan2(east, north) * (turn / (2 * np.pi))).round(10) % turn
 
 

@@ -7,7 +7,7 @@ from the members' spread along the circle.
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -72,7 +72,7 @@ class Directions:
         mean, spread = _moments(data, self.turn)
         phase = mean * (2 * np.pi / self.turn)
         waves = (f(n * phase) for n in range(1, self.waves + 1) for f in (np.sin, np.cos))
-        made = dict(zip(self.names, waves, strict=True))
+        made: dict[str, Any] = dict(zip(self.names, waves, strict=True))
         made |= {"forecast_mean": 0 * mean, "forecast_sd": spread}
         if "observation" in data:
             made["observation"] = wrapped(data["observation"] - mean - self.offset, self.turn)

@@ -69,6 +69,7 @@ class Regressor(Model):
     """
 
     method = "regressor"
+    fits_by_hour = True
     settings_class = RegressorSettings
     settings: RegressorSettings
     #: The fitted estimator, with the `digest` of the parameters to which it belongs.
