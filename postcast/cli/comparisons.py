@@ -31,6 +31,7 @@ def show(result: Comparison, out: Path, as_json: bool) -> None:
     table = columns(["model", *shown], shown.itertuples())
     summary = {
         "headline": result.headline,
+        "doubts": list(result.doubts),
         "winner": result.winner,
         "ties": result.ties,
         "metric": board.metric,

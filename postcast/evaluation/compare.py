@@ -15,6 +15,7 @@ from postcast.datasets.pairing.describing import described, on_asked_scale
 from postcast.datasets.pairing.rescaling import in_one_unit
 from postcast.distributions.forecast import Forecast
 from postcast.errors import PostcastError, blaming, suggest
+from postcast.evaluation.comparing.doubting import doubts_about
 from postcast.evaluation.comparing.entrants import Recipe, by_name
 from postcast.evaluation.comparing.harness import (
     Runner,
@@ -99,6 +100,8 @@ def compare(
         cross_validated=bool(experiment.folds),
         notices=left_out + suspicions + notices,
         saved=[name for name in forecasts if name not in bulky],
+        doubts=doubts_about(data),
+        ignore_doubts=experiment.ignore_doubts,
     )
     if out is not None:
         result.write(out)
@@ -142,7 +145,7 @@ def _experiment(
 
 _KEYS_FOR_A_DATASET = {"title", "models", "thresholds", "seed", "device", "delay", "quality"}
 _KEYS_FOR_A_DATASET |= {"test_from", "train_until", "folds", "gap"}
-_KEYS_FOR_A_DATASET |= {"quantity", "lower", "upper", "transform"}
+_KEYS_FOR_A_DATASET |= {"quantity", "lower", "upper", "transform", "ignore_doubts"}
 
 
 def _data(data: xr.Dataset | None, experiment: Experiment) -> xr.Dataset:

@@ -108,7 +108,8 @@ def _describe(seen: dict[str, Any]) -> str:
         "\n".join(f"{name:<10}{fact}" for name, fact in facts.items() if fact),
         columns(["", "min", "mean", "max", "missing"], rows),
         "\n".join(
-            [f"Suspect: {text}." for text in seen["suspect"]]
+            [f"Check the data: {text}." for text in seen["doubts"]]
+            + [f"Suspect: {text}." for text in seen["suspect"]]
             + [f"Note: {text}" for text in seen["notes"]]
         ),
     ]

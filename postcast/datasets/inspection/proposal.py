@@ -25,7 +25,7 @@ from postcast.datasets.inspection.guessing import guess
 from postcast.datasets.inspection.predictors import sort_columns
 from postcast.datasets.inspection.survey import survey
 from postcast.datasets.notes import collecting
-from postcast.datasets.pairing.rescaling import kelvin_mismatch
+from postcast.datasets.pairing.doubts import find_doubts
 from postcast.datasets.reading import read
 from postcast.errors import PostcastError, PostcastWarning
 from postcast.options import format_duration
@@ -100,7 +100,8 @@ def inspect(path: str, observations: str | None = None, settings: Sequence[str] 
         if main.size > _IN_MEMORY:
             keys["chunks"], reasons["chunks"] = "auto", "read in pieces, since the data are large"
         data = _sample(read(keys))
-        if mismatch := kelvin_mismatch(data):
+        guessed = (doubt.units for doubt in find_doubts(data) if doubt.units)
+        if mismatch := next((units for units in guessed if set(units) == {"K", "degC"}), None):
             for name, units in zip(("forecasts", "observations"), mismatch, strict=True):
                 keys[name]["units"] = units
                 reasons[f"{name}.units"] = "guessed: forecasts and observations lie about 273 apart"

@@ -17,6 +17,7 @@ from postcast.datasets.cases.layout import (
 from postcast.datasets.cases.series import usual_step
 from postcast.datasets.cases.sites import as_stations
 from postcast.datasets.notes import count
+from postcast.datasets.pairing.doubts import find_doubts
 from postcast.options import format_duration
 
 _FAR = 15  # robust standard deviations
@@ -33,6 +34,8 @@ def survey(data: xr.Dataset) -> dict[str, Any]:
         quantities["observation"] = case_array(stations["observation"], stations)
     filled = np.any([np.isfinite(values).any(axis=-1) for values in quantities.values()], axis=0)
     valid = valid[filled] if filled.any() else valid  # rows by valid time leave corners empty
+    doubts = [doubt.text for doubt in find_doubts(data)]
+    notes = data.attrs.get("notes", "").splitlines()
     return {
         "stations": data["station"].values.tolist() if "station" in data.dims else [],
         "grid": {dim: data.sizes[dim] for dim in ("lat", "lon") if dim in data.dims},
@@ -44,8 +47,9 @@ def survey(data: xr.Dataset) -> dict[str, Any]:
         "units": units_of(data),
         **_gaps(data["time"].values),
         "values": {name: _statistics(values) for name, values in quantities.items()},
+        "doubts": doubts,
         "suspect": _suspects(quantities, stations),
-        "notes": data.attrs.get("notes", "").splitlines(),
+        "notes": [line for line in notes if not any(doubt in line for doubt in doubts)],
     }
 
 

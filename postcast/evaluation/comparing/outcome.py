@@ -11,6 +11,7 @@ import xarray as xr
 
 from postcast.distributions.forecast import Forecast
 from postcast.errors import PostcastError, PostcastWarning
+from postcast.evaluation.comparing.doubting import doubtful_headline
 from postcast.evaluation.comparing.formulas import add_spatial_correlation
 from postcast.evaluation.comparing.joint import add_joint_scores
 from postcast.evaluation.comparing.resampling import Difference
@@ -38,6 +39,9 @@ class Outcome:
     cross_validated: bool = False
     notices: Sequence[str] = ()  #: what the reader must not miss
     saved: Collection[str] = ()  #: the forecasts that `write` saves
+    #: Signs that forecasts and observations do not match, each with its likely cause and key.
+    doubts: Sequence[str] = field(default_factory=list)
+    ignore_doubts: bool = False  #: whether the headline gives the verdict in spite of them
 
     def __repr__(self) -> str:
         return f"<Comparison: {self.headline}>"
@@ -63,6 +67,8 @@ class Outcome:
 
     @property
     def headline(self) -> str:
+        if self.doubts and not self.ignore_doubts:
+            return doubtful_headline(self.doubts)
         return headline(self.board, self.cross_validated)
 
     @property

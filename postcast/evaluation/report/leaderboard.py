@@ -56,12 +56,19 @@ def outcome(gap: Difference) -> str:
 
 def sections(result: Outcome) -> list[Section]:
     board = result.board
-    blocks: list[Block] = [Notice(text) for text in result.notices]
+    blocks: list[Block] = [Notice(text) for text in (*_doubts(result), *result.notices)]
     blocks += [Notice(result.design) if result.cross_validated else result.design]
     blocks += [_ranking(board), *_cautions(board)]
     if len(board.ranking) > 1:
         blocks += [_forest(result), _tests(board)]
     return [Section("Leaderboard", [*blocks, _method(board)])]
+
+
+def _doubts(result: Outcome) -> list[str]:
+    if result.ignore_doubts:
+        return [f"This doubt was set aside by `ignore_doubts`: {doubt}." for doubt in result.doubts]
+    warning = "The data look mismatched, so any gain below may only be the repair of that mistake."
+    return [warning] if result.doubts else []
 
 
 def _ranking(board: Scoreboard) -> pd.DataFrame:

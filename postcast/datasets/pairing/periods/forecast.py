@@ -11,6 +11,7 @@ from postcast.datasets.cases.layout import FORECASTS, valid_time
 from postcast.datasets.cases.quantity import Period, Quantity, Statistic
 from postcast.datasets.cases.series import usual_step
 from postcast.datasets.config.sources import ForecastSource
+from postcast.datasets.gridded.files import gridded_format
 from postcast.datasets.notes import note
 from postcast.datasets.pairing.periods import clock
 from postcast.datasets.pairing.periods.combining import combined
@@ -28,6 +29,8 @@ def with_stated_period(data: xr.Dataset, source: ForecastSource, file: str) -> x
     if (name := _main(data)) is None or data["time"].dtype.kind != "M":
         return data
     own = Quantity.of(data[name])
+    if gridded_format(file) and _are_days_without_leads(data) and not forecast_period(data).period:
+        data = data.assign({name: data[name].assign_attrs({clock.PLAIN_DATES: "UTC"})})
     statistic = source.statistic or own.statistic
     if (period := source.period) is None and source.statistic and not forecast_period(data).period:
         period = _spacing(data)
@@ -38,6 +41,11 @@ def with_stated_period(data: xr.Dataset, source: ForecastSource, file: str) -> x
     if period or source.statistic:
         data = _described(data, period, statistic)
     return _at_period_ends(data, period or own.period, source, file)
+
+
+def _are_days_without_leads(data: xr.Dataset) -> bool:
+    """As for observations, midnights without bounds stand for dates in a gridded file."""
+    return not (data["lead"].values.any() or clock.time_of_day(data["time"].values).any())
 
 
 def forecast_period(data: xr.Dataset) -> Quantity:
