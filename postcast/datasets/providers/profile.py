@@ -39,7 +39,9 @@ Conditions = dict[Text, Pattern]
 
 
 def fits(name: str, pattern: str) -> bool:
-    return any(fnmatchcase(name.casefold(), one) for one in pattern.casefold().split("|"))
+    """Case does not count, and a space is an underscore."""
+    name, pattern = (text.casefold().replace(" ", "_") for text in (name, pattern))
+    return any(fnmatchcase(name, one) for one in pattern.split("|"))
 
 
 class Signs(Options):

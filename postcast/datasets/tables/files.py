@@ -52,7 +52,7 @@ def _read_text(text: bytes, name: str, format: TableFormat) -> Table:
     text = _finished(text, name)
     if blocks.MET_STAT.match(text):
         return blocks.read_met_pairs(text, name, format)
-    if blocks.PLACES in text[:2000].lower():
+    if blocks.PLACES.search(text, 0, 2000):
         return blocks.read_places_and_series(text, name, format)
     return read_delimited(text, name, format)
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from datetime import timedelta
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -91,7 +92,9 @@ class Rows:
     def _warn_of_twins(self, labels: np.ndarray) -> None:
         first: dict[str, str] = {}
         for label in labels.tolist():
-            if (twin := first.setdefault(label.casefold().rstrip(". "), label)) != label:
+            if (
+                twin := first.setdefault(normalize("NFKC", label).casefold().rstrip(". "), label)
+            ) != label:
                 said = f"{twin!r} and {label!r} were kept apart; if they are one, spell them alike"
                 note(self.name, said, warn=True)
                 return

@@ -89,7 +89,7 @@ def parse_numbers(
         plain = pc.if_else(traces, "0", plain)
     if len(bracketed := written.filter(pc.match_substring_regex(written, r"^\s*\([-+−]?\d"))):
         example = bracketed[0].as_py().strip()
-        say(f"the brackets of {example} were ignored; they mark an estimate, not a sign", True)
+        say(f"{example} was read as an estimate; if brackets mean a minus, write one", True)
     doubtful = pc.match_substring_regex(plain, _EITHER).fill_null(False)
     if decimal is None and pc.any(doubtful).as_py():
         example = plain.filter(doubtful)[0].as_py()

@@ -30,7 +30,7 @@ def read_workbook(content: bytes, name: str, format: TableFormat) -> Table:
         raise
     except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError, OSError, TypeError) as error:
         raise PostcastError(f"{name}: damaged workbook ({error}); save it again") from None
-    if any(blocks.PLACES.decode() in cells for _, cells in records[:1]):
+    if any(blocks.PLACES.search(" ".join(cells).encode()) for _, cells in records[:1]):
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows(cells for _, cells in records)
         return blocks.read_places_and_series(text.getvalue().encode(), name, format)

@@ -155,7 +155,8 @@ def test_dwd_positions_come_from_the_zip_or_the_list_beside(file, tmp_path):
 def test_open_meteo_is_the_same_as_csv_json_and_workbook(file, tmp_path):
     text = PLACE + (
         "40.0,-105.0,1600.0,-25200,America/Denver,GMT-7\n\ntime,rain (mm),rain_member01 (mm)\n"
-        "2020-01-01T00:00,1.5,2\n2020-01-01T01:00,0,3\n\ntime,rain_sum (mm)\n2020-01-01,9\n"
+        "2020-01-01T00:00,1.5,2\n2020-01-01T01:00,0,3\n\n"
+        "time,rain_sum (mm),sunrise\n2020-01-01,9,2020-01-01T07:20\n"
     )
     data = pc.read(forecasts={"path": file(text), "value": "rain"})
     assert (data.time[0], data.lat) == (np.datetime64("2020-01-01T07"), 40)

@@ -1,6 +1,6 @@
 # NOAA's Integrated Surface Database as CSV ("global-hourly"). A cell holds a value and its flags.
 # The quality codes 2 and 6 are suspect, 3 and 7 erroneous.
-recognise: {columns: [STATION, DATE, REPORT_TYPE, TMP|WND|DEW|SLP|VIS|AA1], cells: {TMP|WND|DEW|SLP|VIS|AA1: '.*,.*|'}}
+recognise: {columns: [STATION, DATE, REPORT_TYPE, TMP|WND|DEW|SLP|VIS|AA1], cells: {TMP|WND|DEW|SLP|VIS|AA1: '.*,.*|\D*'}}
 keys: {station: STATION, valid_time: DATE, decimal: ".", duplicates: first}
 variables:
   TMP|DEW: {quantity: temperature, units: degC, scale: 0.1, missing: [9999]}

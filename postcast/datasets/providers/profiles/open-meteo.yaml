@@ -1,6 +1,6 @@
 # Open-Meteo, as CSV, workbook or JSON. The header states the units.
 holds: forecasts
-recognise: {columns: [utc_offset_seconds, time, latitude, longitude]}
+recognise: {columns: [utc_offset_seconds, time]}
 keys: {valid_time: time, station: location_id}
 utc_offset: utc_offset_seconds
 lead_suffix: {pattern: '_previous_day(\d+)', units: d}

@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from postcast.datasets.config.table_format import TableFormat
 from postcast.datasets.notes import collecting
@@ -11,9 +12,9 @@ from postcast.datasets.tables.delimited import read_delimited
 from postcast.datasets.tables.table import Table
 from postcast.errors import PostcastError
 
-PLACES = b"utc_offset_seconds"
+PLACES = re.compile(rb"utc.offset.seconds", re.IGNORECASE)
 MET_STAT = re.compile(rb"VERSION +MODEL .* LINE_TYPE *\n")
-_SERIES = re.compile(rb'(?im)^[ ",;\t|]*(location_id[ ",;\t|]+)?\w*time[ "]*[,;\t|].*')
+_SERIES = re.compile(rb'(?im)^(?:.*[,;\t|])?[ "]*\w*time[ "]*(?:[,;\t|].*)?$')
 _PLACE_COLUMNS = ("latitude", "longitude", "elevation", "utc_offset_seconds")
 _PAIR_COLUMNS = b" TOTAL INDEX OBS_SID OBS_LAT OBS_LON OBS_LVL OBS_ELV FCST OBS"
 
@@ -21,19 +22,18 @@ _PAIR_COLUMNS = b" TOTAL INDEX OBS_SID OBS_LAT OBS_LON OBS_LVL OBS_ELV FCST OBS"
 def read_places_and_series(content: bytes, name: str, format: TableFormat) -> Table:
     """One block of series, with the columns of the places that stand above it."""
     heads = list(_SERIES.finditer(content))
-    if not heads or not 0 <= content.lower().find(PLACES) < heads[0].start():
+    if not heads or not PLACES.search(content, 0, heads[0].start()):
         return read_delimited(content, name, format)
-    blocks: dict[str, list[tuple[re.Match[bytes], int]]] = {}
+    blocks: dict[str, tuple[re.Match[bytes], int]] = {}
     for head, end in zip(heads, [*(h.start() for h in heads[1:]), len(content)], strict=True):
-        blocks.setdefault(_spacing(content[head.end() : end][:2000]), []).append((head, end))
+        rows = b"\n".join(content[head.end() : end].split(b"\n", 6)[:6])
+        blocks.setdefault(_spacing(rows) if len(heads) > 1 else "series", (head, end))
+    if len(blocks) < len(heads):
+        raise PostcastError(f"{name}: it has several headers; keep each download in its own file")
     if len(blocks) > 1:
         blocks.pop("current", None)
-    names = {key: re.split(r' *"?[,;\t|] *"?', b[0][0][0].decode()) for key, b in blocks.items()}
-    head, end = blocks[choose(names, name, format)][0]
-    if content.lower().count(PLACES) > 1:
-        raise PostcastError(
-            f"{name}: several downloads are joined in it; keep each in its own file"
-        )
+    names = {key: re.split(r' *"?[,;\t|] *"?', b[0][0].decode()) for key, b in blocks.items()}
+    head, end = blocks[choose(names, name, format)]
     above = b"\n" * min(content.count(b"\n", 0, head.start()), 300)  # for messages' line numbers
     table = read_delimited(above + content[head.start() : end], name, format)
     return _with_places(table, content[: heads[0].start()])
@@ -41,11 +41,19 @@ def read_places_and_series(content: bytes, name: str, format: TableFormat) -> Ta
 
 def _spacing(rows: bytes) -> str:
     """Open-Meteo's name for a block, which its CSV leaves out."""
-    stamps = re.findall(rb"(?m)^(?:\d{1,4}\W+)??\"?(\d{9,}|\d{4}-\d\d-\d\d(?:.\d\d:\d\d)?)", rows)
-    times = sorted({np.datetime64(int(s) if s.isdigit() else s.decode(), "s") for s in stamps})
+    stamps = re.findall(
+        rb"(?m)^.*?(?<![\d.])(\d{9,10}(?!\d)|\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d)?)", rows
+    )
+    parsed = (
+        pd.to_datetime(int(s), unit="s")
+        if s.isdigit()
+        else pd.to_datetime(s.decode(), errors="coerce")
+        for s in stamps
+    )
+    times = sorted(set(filter(pd.notna, parsed)))
     if len(times) < 2:
         return "daily" if stamps and len(stamps[0]) == 10 and b"-" in stamps[0] else "current"
-    hours = np.diff(times).min() / np.timedelta64(1, "h")
+    hours = (times[1] - times[0]) / pd.Timedelta(hours=1)
     return "minutely_15" if hours < 1 else "hourly" if hours < 23 else "daily"
 
 

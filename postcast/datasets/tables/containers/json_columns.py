@@ -49,9 +49,8 @@ def _is_columns(block: Any) -> bool:
 
 
 def _frame(place: dict[str, Any], key: str, number: int | None) -> pd.DataFrame:
-    single = {
-        k: v for k, v in place.items() if type(v) in (int, float) and k != "generationtime_ms"
-    }
+    single = {k: v for k, v in place.items() if not isinstance(v, dict | list)}
+    single = {k: v for k, v in single.items() if not k.startswith(("generationtime", "timezone"))}
     if number is not None:
         single.setdefault("location_id", number)  # the first place comes without its 0
     return pd.DataFrame(single | place[key])

@@ -155,8 +155,9 @@ def _one_variable(
     assert profile.long is not None
     first, name = tables[0], None
     asked = source.name if source.name and source.name not in first else None
-    if column := column_like(first, profile.long.variable):
-        names = sorted({name for table in tables for name in variables_in(table, profile)})
+    column = column_like(first, profile.long.variable)
+    found = {name.casefold(): name for table in tables for name in variables_in(table, profile)}
+    if column and (names := sorted(found.values())):
         name = _chosen(asked, names, first.name)
         tables = Rows(tables, source.model_copy(update={"where": {column: (name,)}})).tables
     if (asked and column) or not _named(source):

@@ -10,6 +10,7 @@ from postcast.datasets.config.sources import Source
 from postcast.datasets.providers.catalogue import profiles
 from postcast.datasets.providers.profile import LABEL_KEYS, Profile, Signs, fits
 from postcast.datasets.tables import Table, usual_names
+from postcast.datasets.tables.numbers import MISSING_WORDS, is_trace
 from postcast.datasets.tables.table import without_units
 from postcast.errors import PostcastError
 
@@ -92,6 +93,15 @@ def label_columns(table: Table, profile: Profile) -> set[str]:
     return from_path | {column for pattern in named for column in columns_like(table, pattern)}
 
 
+def _may_hold_values(table: Table, column: str) -> bool:
+    """Not a column without a name, nor one of remarks."""
+    if re.fullmatch(r"column_\d+", column) or table.columns.count(column) > 1:
+        return False
+    cells = table.cells(column)[:_ROWS].drop_null().cast(pa.string()).unique().to_pylist()
+    texts = [cell for cell in cells if cell.strip().lower() not in MISSING_WORDS]
+    return not texts or any(is_trace(text) or re.match(r"\W*\d", text) for text in texts)
+
+
 def variables_in(table: Table, profile: Profile) -> list[str]:
     """What `value` may name, in the order of the profile."""
     if profile.long:
@@ -99,7 +109,11 @@ def variables_in(table: Table, profile: Profile) -> list[str]:
         names = [name for name in table.labels(column)[1] if name] if column else []
     else:
         labels = label_columns(table, profile)
-        names = [variable_name(c, profile) for c in table.columns if c not in labels]
+        names = [
+            variable_name(c, profile)
+            for c in table.columns
+            if c not in labels and _may_hold_values(table, c)
+        ]
         for pattern in profile.variables:  # those that are a field of a column, or several
             name = pattern.split("|")[-1]
             if not has_magic(name) and any(c in table for c in profile.variable(name).column):

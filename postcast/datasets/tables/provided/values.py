@@ -126,7 +126,11 @@ def _holds(table: Table, column: str, conditions: Conditions) -> list[np.ndarray
         name, _, field = cell.replace("{column}", without_units(column)).partition("#")
         if name in table:
             index, texts = _texts(table, name, int(field) if field.isdigit() else None)
-            found.append(np.array([bool(re.fullmatch(form, text)) for text in texts])[index])
+            found.append(
+                np.array([bool(re.fullmatch(form, text.removesuffix(".0"))) for text in texts])[
+                    index
+                ]
+            )
     return found
 
 
