@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from postcast.datasets.cases.layout import conform, valid_time
+from postcast.datasets.cases.layout import conform, has_forecast, valid_time
 from postcast.datasets.cases.quantity import target
 from postcast.datasets.cases.roots import thresholds_of
 from postcast.datasets.config.in_memory import Data, held
 from postcast.datasets.config.yaml_files import load_keys
 from postcast.distributions.forecast import Forecast
 from postcast.errors import LeakWarning, PostcastError, blaming
+from postcast.evaluation.comparing.doubting import doubts_about
 from postcast.evaluation.comparing.entrants import on_cases
 from postcast.evaluation.comparing.external_forecasts import Verification, is_saved, read_outside
 from postcast.evaluation.comparing.formulas import RAW
@@ -127,4 +128,14 @@ def _score(
         )
     if config.models:
         design += " The `models` of this file were not fitted; `postcast compare` does that."
-    return Comparison(title or "Verification", board, data, given, design=design, notices=notices)
+    outside = list(given)[1:] if has_forecast(data) else given
+    return Comparison(
+        title or "Verification",
+        board,
+        data,
+        given,
+        design=design,
+        notices=notices,
+        doubts=doubts_about(data, {name: given[name] for name in outside}),
+        ignore_doubts=config.ignore_doubts,
+    )

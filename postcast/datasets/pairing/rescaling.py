@@ -5,7 +5,6 @@ import xarray as xr
 from postcast.datasets.cases.layout import CORE, moments
 from postcast.datasets.cases.units import conversion, convert, stated_units
 from postcast.datasets.notes import count, note
-from postcast.datasets.pairing.doubts import note_doubts
 from postcast.errors import PostcastError, blaming
 from postcast.moved import forward
 
@@ -45,6 +44,3 @@ def without_zero_spread(data: xr.Dataset, file: str) -> xr.Dataset:
     if flat.any():
         note(file, f"dropped {count(int(flat.sum()), 'case')} without spread")
     return data.isel(time=~flat.all([dim for dim in flat.dims if dim != "time"]).values)
-
-
-flag_kelvin = note_doubts

@@ -1,7 +1,6 @@
 """The file that `verify` reads, and the forecasts made elsewhere that it names."""
 
 import json
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self, cast
@@ -198,11 +197,10 @@ def _probabilities(source: OutsideSource, keys: dict[str, Any]) -> tuple[Forecas
     if observations:
         keys = {**keys, "observations": observations.model_copy(update={"units": units})}
     edges = sorted(columns)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*as kelvin and Celsius do")
-        parts = [
-            read({**keys, "forecasts": source.plain(value=columns[e], units=units)}) for e in edges
-        ]
+    keys = {**keys, "ignore_doubts": True}  # a probability is not meant to look like the values
+    parts = [
+        read({**keys, "forecasts": source.plain(value=columns[e], units=units)}) for e in edges
+    ]
     if json.loads(parts[0].attrs["postcast_source"]).get("schedule", {}).get("combined"):
         raise PostcastError(
             f"{file}: probabilities cannot be added up to the observed period; if they are for "
@@ -225,6 +223,5 @@ def _probabilities(source: OutsideSource, keys: dict[str, Any]) -> tuple[Forecas
     data = parts[0].drop_vars(["forecast", "member"], errors="ignore")
     if units == "1" and "observation" in data:
         data["observation"] = data["observation"].drop_attrs(deep=False)
-    notes = [line for line in data.attrs["notes"].splitlines() if "as kelvin" not in line]
     forecast = Forecast.categorical(shares.where(stated.notnull().all("category")), edges)
-    return forecast, data.assign_attrs(notes="\n".join(notes))
+    return forecast, data
