@@ -6,9 +6,17 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, cast
 
-from pydantic import BeforeValidator, Field, PlainSerializer, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    WrapValidator,
+    field_validator,
+    model_validator,
+)
 
 from postcast.datasets.cases.quantity import NAMED_PERIODS, Period, Statistic
+from postcast.datasets.config.in_memory import InMemory, unchanged, with_data_as_path
 from postcast.datasets.config.placeholders import as_glob, has_placeholders, labels_in_name, naming
 from postcast.datasets.config.public_sets import how_to_get
 from postcast.datasets.config.table_format import TableFormat, Text, Texts, listed
@@ -86,7 +94,7 @@ def profile_keys(provider: Provider) -> Provider:
 ProviderKey = Annotated[
     Provider, BeforeValidator(_as_text), PlainSerializer(profile_keys, when_used="json")
 ]
-Paths = Annotated[tuple[str, ...], BeforeValidator(_as_paths)]
+Paths = Annotated[tuple[Annotated[str, WrapValidator(unchanged)], ...], BeforeValidator(_as_paths)]
 Durations = Annotated[tuple[Duration, ...], BeforeValidator(listed)]
 
 
@@ -117,6 +125,9 @@ class Source(TableFormat):
     @model_validator(mode="before")
     @classmethod
     def _empty_keys_are_absent(cls, values: Any) -> Any:
+        values = with_data_as_path(
+            values, "forecasts" if "lead" in cls.model_fields else "observations"
+        )
         if isinstance(values, dict):
             return {key: value for key, value in values.items() if value is not None}
         return values
@@ -243,10 +254,13 @@ def predictor_variable(name: str, file: str) -> str:
 
 def resolve_paths(paths: Any, folder: Path) -> tuple[str, ...]:
     """Paths and patterns with `~` and `${VAR}` expanded, taken from `folder` where relative."""
-    resolved = []
+    resolved: list[str] = []
     for text in _as_paths(paths):
         if not isinstance(text, str):
             raise PostcastError(f"{text!r} is no path; write a file name, a pattern or a list")
+        if isinstance(text, InMemory):
+            resolved.append(text)
+            continue
         if "://" in text:
             raise PostcastError(f"{text}: only local files are read; download it first")
         path = Path(os.path.expanduser(os.path.expandvars(text)))  # noqa: PTH111
