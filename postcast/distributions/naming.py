@@ -21,7 +21,8 @@ def describe(distribution: Distribution) -> tuple[str, dict[str, Tensor]]:
         return "point", {"value": distribution.like}
     for family in FAMILIES:
         if type(distribution) is family_class(family):
-            given = {name: getattr(distribution, name) for name in distribution.parameter_names}
+            held = vars(getattr(distribution, "gev", distribution)) | vars(distribution)
+            given = {name: held[name] for name in distribution.parameter_names}
             return family, {name: values for name, values in given.items() if values is not None}
     raise PostcastError(
         f"{type(distribution).__name__} is none of postcast's families; give draws or quantiles "

@@ -10,6 +10,7 @@ import xarray as xr
 from postcast.datasets.cases.layout import conform, has_forecast
 from postcast.datasets.cases.roots import thresholds_of
 from postcast.datasets.config.experiment import SECTIONS, Experiment, load_experiment
+from postcast.datasets.config.in_memory import Data, is_data
 from postcast.datasets.notes import collecting
 from postcast.datasets.pairing.describing import described, on_asked_scale
 from postcast.datasets.pairing.rescaling import in_one_unit
@@ -36,7 +37,7 @@ _SAVED_BYTES = 100 * 2**20
 
 
 def compare(
-    source: PathLike | Experiment | xr.Dataset,
+    source: PathLike | Experiment | Data | None = None,
     *,
     data: xr.Dataset | None = None,
     out: PathLike | None = None,
@@ -45,11 +46,25 @@ def compare(
 ) -> Comparison:
     """Compare the models of an experiment with each other and with the `references`.
 
-    `source` is an experiment, its file, or a Dataset. `keys` are those of an experiment file
-    (`models`, `test_from`, `folds`, `thresholds`, `seed`, ...) and override it; `models` may also
-    hold `Model` objects, of which copies are fitted. `data` stands in for the experiment's files.
-    With `out`, the result is written to that folder.
+    Args:
+        source: An experiment, its file, or a Dataset from `read`. Beside `observations`, data in
+            memory stand for `forecasts`.
+        data: A Dataset that stands in for the experiment's files.
+        out: A folder for the scores, the models, their forecasts and the report.
+        references: Any of `raw`, `climatology` and `persistence`.
+        **keys: Those of an experiment file, such as `test_from`, `folds` and `thresholds`, which
+            replace the ones in `source`. `forecasts` and `observations` take data in memory, as
+            in `read`. `models` is a mapping or a list, and may hold `Model` objects: copies are
+            fitted, with the experiment's `delay` and `seed` unless they have their own. A ready
+            `Forecast`, there or under `rivals`, is scored as it is.
+
+    >>> import postcast as pc
+    >>> data = pc.simulate(days=200, leads=[1])
+    >>> pc.compare(data, test_from=data.time.values[150], models=[pc.EMOS()]).winner
+    'emos'
     """
+    if is_data(source) and (not isinstance(source, xr.Dataset) or "observations" in keys):
+        source, keys = None, {"forecasts": source, **keys}
     where = os.fspath(source) if isinstance(source, str | os.PathLike) else ""
     experiment, recipes = _experiment(source, keys, where)
     contenders = list(recipes)
@@ -113,7 +128,7 @@ def _experiment(
 ) -> tuple[Experiment, dict[str, Recipe]]:
     if where:
         source = load_experiment(where)
-    elif not isinstance(source, Experiment | xr.Dataset):
+    elif not isinstance(source, Experiment | xr.Dataset | None):
         raise PostcastError(
             f"compare takes an experiment file or an xarray.Dataset, not {type(source).__name__}"
         )
