@@ -12,9 +12,9 @@ _POSITIONS = "lat|latitude|lon|long|longitude|elev|elv|elevation|alt|altitude|ea
 _IDS = "id|sid|wmo|wban|usaf|index|idx|row|unnamed|station|stn|site|datum|date|time|timestamp"
 _LAST_WORD = re.compile(rf"({_FLAGS}|{_POSITIONS}|{_IDS}|count|nr|no|number|lvl|lead)")
 _FIRST_WORD = re.compile(rf"({_FLAGS}|id|unnamed)")
-_NOT_AN_ID = {"station", "stn", "site", "long"}  # as in t_station, unless they stand alone
+_NOT_AN_ID = {"station", "stn", "site", "long", "index"}  # as in t_station or uv_index
 _MODEL_OUTPUT = re.compile(
-    r"control|cntrl|ctrl|ctl|cf|c|hres|det|deterministic|oper|fc|fcst|forecast|model|member|mbr"
+    r"control|cntrl|ctrl|ctl|hres|det|deterministic|oper|fc|fcst|forecast|model|member|mbr"
     r"|ens|ensemble|median|climo?|climatology"
 )
 _MEASURED = re.compile(
@@ -32,7 +32,8 @@ def words(column: str) -> list[str]:
 def is_label(column: str, values: np.ndarray) -> bool:
     """Whether a numeric column is a flag, a position, an id or a count of the rows."""
     named = words(column) or [""]
-    if _LAST_WORD.fullmatch(named[-1]) and (len(named) == 1 or named[-1] not in _NOT_AN_ID):
+    is_plain = not column[-1].isdigit() and (len(named) == 1 or named[-1] not in _NOT_AN_ID)
+    if is_plain and _LAST_WORD.fullmatch(named[-1]):
         return True
     if _FIRST_WORD.fullmatch(named[0]) or re.match("Q_[A-Z]{2}$", column):
         return True
@@ -42,7 +43,8 @@ def is_label(column: str, values: np.ndarray) -> bool:
 
 def is_model_output(column: str) -> bool:
     """Whether its name shows a column to be a control run or another forecast."""
-    return any(_MODEL_OUTPUT.fullmatch(word) for word in words(column))
+    is_control = re.search(r"(?<![a-z])(cf|(ge)?c0+)$", without_units(column).lower())
+    return bool(is_control) or any(map(_MODEL_OUTPUT.fullmatch, words(column)))
 
 
 def named_like_an_observation(column: str, observed: str | None, forecast: str) -> bool:
