@@ -3,6 +3,7 @@
 from postcast.distributions.base import Distribution
 from postcast.distributions.categorical import Categorical
 from postcast.distributions.censored import CensoredLogistic, CensoredNormal
+from postcast.distributions.circular import WrappedNormal
 from postcast.distributions.ensemble import Ensemble, Point
 from postcast.distributions.gamma import BernoulliGamma
 from postcast.distributions.gev import GEV, CensoredGEV, Gumbel
@@ -43,5 +44,6 @@ __all__ = [
     "Squared",
     "TruncatedLogistic",
     "TruncatedNormal",
+    "WrappedNormal",
     "crps_loss",
 ]

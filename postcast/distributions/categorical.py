@@ -14,6 +14,15 @@ class Categorical(Distribution):
 
     A value equal to an edge belongs below it, because events are "above" a threshold. The CDF is
     known at the edges alone; it is NaN elsewhere, as is all that needs a value.
+
+    Args:
+        probabilities: They sum to one along the last axis.
+        edges: The values between the categories.
+
+    >>> import postcast as pc, torch
+    >>> dry_or_wet = pc.nn.Categorical(torch.tensor([0.7, 0.3]), torch.tensor([1.0]))
+    >>> round(dry_or_wet.exceedance(torch.tensor(1.0)).item(), 3)
+    0.3
     """
 
     parameter_names: ClassVar[tuple[str, ...]] = ("probabilities", "edges")

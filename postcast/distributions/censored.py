@@ -41,8 +41,34 @@ class Censored(Bounded):
 
 
 class CensoredNormal(Censored):
+    """A normal distribution whose mass beyond a bound lies on that bound.
+
+    Args:
+        loc: The location before the bounds apply.
+        scale: The scale before the bounds apply.
+        lower: The lower bound, or −inf.
+        upper: The upper bound, or inf.
+
+    >>> import postcast as pc, torch
+    >>> round(pc.nn.CensoredNormal(0.0, 1.0).cdf(torch.tensor(0.0)).item(), 3)
+    0.5
+    """
+
     law = NORMAL
 
 
 class CensoredLogistic(Censored):
+    """A logistic distribution whose mass beyond a bound lies on that bound.
+
+    Args:
+        loc: The location before the bounds apply.
+        scale: The scale before the bounds apply.
+        lower: The lower bound, or −inf.
+        upper: The upper bound, or inf.
+
+    >>> import postcast as pc, torch
+    >>> round(pc.nn.CensoredLogistic(0.0, 1.0).mean().item(), 3)
+    0.693
+    """
+
     law = LOGISTIC

@@ -115,13 +115,24 @@ class CircularEnsemble(Circular):
 
 
 class WrappedNormal(Circular):
-    """A normal law wound round the circle. With a large `scale` it is uniform."""
+    """A normal law wound round the circle. With a large `scale` it is uniform.
+
+    Args:
+        loc: The mean direction.
+        scale: The standard deviation before winding.
+        turn: A full circle, in the same units.
+
+    >>> import postcast as pc, torch
+    >>> round(pc.nn.WrappedNormal(370.0, 20.0).mean().item(), 3)
+    10.0
+    """
 
     parameter_names: ClassVar[tuple[str, ...]] = ("loc", "scale", "turn")
 
     def __init__(self, loc: Number, scale: Number, turn: Number = 360.0) -> None:
         self.loc, scale, self.turn = tensors(loc, scale, turn)
         self._radians = math.tau / self.turn
+        self.scale = scale
         self._sd = positive(scale * self._radians)
 
     @property

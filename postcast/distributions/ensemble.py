@@ -63,7 +63,16 @@ def _on_numpy(*values: Tensor) -> bool:
 
 
 class Ensemble(Distribution):
-    """The empirical distribution of `members` (..., M), with optional `weights`."""
+    """The empirical distribution of `members` (..., M), with optional `weights`.
+
+    Args:
+        members: Values on a last axis. NaN ones are left out.
+        weights: Of the members. They need not sum to one.
+
+    >>> import postcast as pc, torch
+    >>> round(pc.nn.Ensemble(torch.tensor([0.0, 2.0])).crps(torch.tensor(1.0)).item(), 3)
+    0.5
+    """
 
     parameter_names: ClassVar[tuple[str, ...]] = ("members", "weights")
     event_dims: ClassVar[dict[str, str]] = {"members": "member", "weights": "member"}
@@ -146,7 +155,15 @@ class Ensemble(Distribution):
 
 
 class Point(Ensemble):
-    """A single value. Its CRPS is its absolute error."""
+    """A single value. Its CRPS is its absolute error.
+
+    Args:
+        value: The forecast.
+
+    >>> import postcast as pc, torch
+    >>> round(pc.nn.Point(torch.tensor(3.0)).crps(torch.tensor(1.0)).item(), 3)
+    2.0
+    """
 
     parameter_names = ("value",)
     event_dims: ClassVar[dict[str, str]] = {}

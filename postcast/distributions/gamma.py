@@ -43,6 +43,15 @@ class BernoulliGamma(Distribution):
 
     With p the probability and F_k the gamma CDF, the CRPS at y ≥ 0 is
     (1 − p)·y + p·(y·(2F_k(y) − 1) − kθ·(2F_{k+1}(y) − 1)) − p(1 − p)·kθ − p²·θ/B(½, k).
+
+    Args:
+        probability: p, of a value above zero.
+        shape: k.
+        scale: θ.
+
+    >>> import postcast as pc, torch
+    >>> round(pc.nn.BernoulliGamma(0.5, 2.0, 3.0).mean().item(), 3)
+    3.0
     """
 
     parameter_names: ClassVar[tuple[str, ...]] = ("probability", "shape", "scale")

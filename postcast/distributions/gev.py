@@ -67,6 +67,15 @@ class GEV(Distribution):
     """F(x) = exp(−(1 + ξz)^(−1/ξ)), with z = (x − loc)/scale and ξ = `shape`.
 
     A positive shape gives a heavy upper tail. The mean and the CRPS need a shape under 1.
+
+    Args:
+        loc: The location.
+        scale: The scale, not negative.
+        shape: ξ.
+
+    >>> import postcast as pc, torch
+    >>> round(pc.nn.GEV(0.0, 1.0, 0.2).cdf(torch.tensor(0.0)).item(), 3)
+    0.368
     """
 
     parameter_names: ClassVar[tuple[str, ...]] = ("loc", "scale", "shape")
@@ -135,7 +144,16 @@ def _exp(x: Tensor) -> Tensor:
 
 
 class Gumbel(GEV):
-    """The GEV with shape zero."""
+    """The GEV with shape zero.
+
+    Args:
+        loc: The location.
+        scale: The scale, not negative.
+
+    >>> import postcast as pc, torch
+    >>> round(pc.nn.Gumbel(0.0, 1.0).mean().item(), 3)
+    0.577
+    """
 
     parameter_names = ("loc", "scale")
 
@@ -144,7 +162,18 @@ class Gumbel(GEV):
 
 
 class CensoredGEV(Distribution):
-    """A GEV whose mass below `lower` lies on `lower`, for rain (Scheuerer 2014)."""
+    """A GEV whose mass below `lower` lies on `lower`, for rain (Scheuerer 2014).
+
+    Args:
+        loc: The location.
+        scale: The scale, not negative.
+        shape: ξ, as in `GEV`.
+        lower: The lower bound.
+
+    >>> import postcast as pc, torch
+    >>> round(pc.nn.CensoredGEV(0.0, 1.0, 0.2).cdf(torch.tensor(0.0)).item(), 3)
+    0.368
+    """
 
     parameter_names: ClassVar[tuple[str, ...]] = ("loc", "scale", "shape", "lower")
 

@@ -10,7 +10,16 @@ from postcast.distributions.standard import NORMAL, SQRT2
 
 
 class LogNormal(Distribution):
-    """log Y is normal with mean `loc` and standard deviation `scale`."""
+    """The distribution of a positive Y whose logarithm is normal.
+
+    Args:
+        loc: The mean of log Y.
+        scale: The standard deviation of log Y.
+
+    >>> import postcast as pc, torch
+    >>> round(pc.nn.LogNormal(0.0, 1.0).mean().item(), 3)
+    1.649
+    """
 
     parameter_names: ClassVar[tuple[str, ...]] = ("loc", "scale")
 

@@ -11,7 +11,17 @@ from postcast.distributions.symmetric import Normal
 
 
 class Mixture(Distribution):
-    """The last batch axis of `components` is mixed with `weights`. NaN components are left out."""
+    """The last batch axis of `components` is mixed with `weights`. NaN components are left out.
+
+    Args:
+        components: Distributions of one family.
+        weights: Of the components. Default: equal.
+
+    >>> import postcast as pc, torch
+    >>> two = pc.nn.Normal(torch.tensor([0.0, 4.0]), 1.0)
+    >>> round(pc.nn.Mixture(two, torch.tensor([3.0, 1.0])).mean().item(), 3)
+    1.0
+    """
 
     parameter_names: ClassVar[tuple[str, ...]] = ("weights",)
 

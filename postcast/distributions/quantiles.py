@@ -16,6 +16,17 @@ class Quantiles(Distribution):
     are sorted. Each tail is exponential, with the scale of the logistic law through the two
     outermost quantiles; what it holds beyond a bound lies on that bound. The CRPS and the mean
     are closed forms.
+
+    Args:
+        values: The quantiles.
+        levels: Their probabilities.
+        lower: The least possible value.
+        upper: The greatest possible value.
+
+    >>> import postcast as pc, torch
+    >>> given = pc.nn.Quantiles(torch.tensor([0.0, 4.0]), torch.tensor([0.1, 0.9]))
+    >>> round(given.cdf(torch.tensor(1.0)).item(), 3)
+    0.3
     """
 
     parameter_names: ClassVar[tuple[str, ...]] = ("values", "levels", "lower", "upper")

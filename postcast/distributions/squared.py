@@ -9,7 +9,15 @@ from postcast.distributions.base import Distribution, gauss_legendre
 
 
 class Squared(Distribution):
-    """Y = max(X, 0)², where X follows `root`. The CRPS and the moments are integrated."""
+    """Y = max(X, 0)², where X follows `root`. The CRPS and the moments are integrated.
+
+    Args:
+        root: The distribution of X.
+
+    >>> import postcast as pc, torch
+    >>> round(pc.nn.Squared(pc.nn.Normal(3.0, 1.0)).quantile(torch.tensor(0.5)).item(), 3)
+    9.0
+    """
 
     parameter_names: ClassVar[tuple[str, ...]] = ()
 

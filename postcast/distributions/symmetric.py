@@ -48,12 +48,30 @@ class Symmetric(Distribution):
 
 
 class Normal(Symmetric):
-    """CRPS = σ·(z·(2Φ(z) − 1) + 2φ(z) − 1/√π), with z = (y − μ)/σ."""
+    """CRPS = σ·(z·(2Φ(z) − 1) + 2φ(z) − 1/√π), with z = (y − μ)/σ.
+
+    Args:
+        loc: The mean μ.
+        scale: The standard deviation σ.
+
+    >>> import postcast as pc, torch
+    >>> round(pc.nn.Normal(0.0, 1.0).crps(torch.tensor(0.0)).item(), 3)
+    0.234
+    """
 
     law = NORMAL
 
 
 class Logistic(Symmetric):
-    """CRPS = s·(z − 2 log F(z) − 1), with z = (y − μ)/s."""
+    """CRPS = s·(z − 2 log F(z) − 1), with z = (y − μ)/s.
+
+    Args:
+        loc: The mean μ.
+        scale: s, which is √3/π standard deviations.
+
+    >>> import postcast as pc, torch
+    >>> round(pc.nn.Logistic(0.0, 1.0).crps(torch.tensor(0.0)).item(), 3)
+    0.386
+    """
 
     law = LOGISTIC

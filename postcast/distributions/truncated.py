@@ -76,8 +76,34 @@ class Truncated(Bounded):
 
 
 class TruncatedNormal(Truncated):
+    """A normal distribution, renormalised between its bounds.
+
+    Args:
+        loc: The location before the bounds apply.
+        scale: The scale before the bounds apply.
+        lower: The lower bound, or −inf.
+        upper: The upper bound, or inf.
+
+    >>> import postcast as pc, torch
+    >>> round(pc.nn.TruncatedNormal(0.0, 1.0).mean().item(), 3)
+    0.798
+    """
+
     law = NORMAL
 
 
 class TruncatedLogistic(Truncated):
+    """A logistic distribution, renormalised between its bounds.
+
+    Args:
+        loc: The location before the bounds apply.
+        scale: The scale before the bounds apply.
+        lower: The lower bound, or −inf.
+        upper: The upper bound, or inf.
+
+    >>> import postcast as pc, torch
+    >>> round(pc.nn.TruncatedLogistic(0.0, 1.0).mean().item(), 3)
+    1.386
+    """
+
     law = LOGISTIC

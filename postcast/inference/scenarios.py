@@ -44,17 +44,23 @@ def ecc(
     """Ensemble copula coupling (Schefzik, Thorarinsdottir and Gneiting 2013).
 
     Draws one value for each member of `template` from every margin of `forecast`, and gives
-    the k-th smallest to the member that is k-th smallest in the template. `template` is the raw
-    ensemble, or the Dataset that holds it. Mappings by variable, such as u and v, give a Dataset.
+    the k-th smallest to the member that is k-th smallest in the template. A categorical forecast
+    gives category numbers, from 0.
 
-    `sampling` is `quantile` (the levels m/(M + 1)), `random`, or `transformation` (each member's
-    level in a normal fitted to the template). With `ranks="average"`, `template` is the training
-    period's ensemble and members keep their mean rank in it. Ties and missing members take
-    their places at random. A categorical forecast gives category numbers, from 0.
+    Args:
+        forecast: The calibrated margins. A mapping by variable, such as u and v, gives a Dataset.
+        template: The raw ensemble or the Dataset that holds it; for a mapping, one for each
+            variable.
+        sampling: `quantile` (the levels m/(M + 1)), `random`, or `transformation` (each member's
+            level in a normal fitted to the template).
+        ranks: `raw`, or `average`: `template` is then the training period's ensemble, and members
+            keep their mean rank in it.
+        seed: Of the random draws, and of the places of ties and missing members.
 
-    >>> calibrated = Forecast.parametric("normal", loc=xr.DataArray([10.0], dims="time"), scale=1)
+    >>> import postcast as pc, xarray as xr
+    >>> margins = pc.Forecast.parametric("normal", loc=xr.DataArray([10.0], dims="time"), scale=1)
     >>> raw = xr.DataArray([[3.0, 1.0, 2.0]], dims=("time", "member"))
-    >>> ecc(calibrated, raw).round(2).values.tolist()
+    >>> pc.ecc(margins, raw).round(2).values.tolist()
     [[10.67, 9.33, 10.0]]
     """
     for option, value, choices in (("sampling", sampling, SAMPLINGS), ("ranks", ranks, RANKS)):

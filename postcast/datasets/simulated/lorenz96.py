@@ -30,11 +30,22 @@ def simulate(
     fields: bool = False,
     seed: int = 0,
 ) -> xr.Dataset:
-    """Daily forecasts and observations in the data model, dressed as temperatures.
+    """Simulated daily forecasts and observations in the data model, dressed as temperatures.
 
-    `leads` are in days. `fields` adds the ensemble mean's large-scale pattern. For speed the
-    truth is made in stretches of 30 days, side by side; a forecast always starts from the
-    stretch that verifies it.
+    The weather is that of Lorenz (1996). For speed the truth is made in stretches of 30 days, side
+    by side; a forecast always starts from the stretch that verifies it.
+
+    Args:
+        days: The number of daily runs.
+        stations: At least 4.
+        members: Of the ensemble.
+        leads: In days.
+        fields: Whether to add the ensemble mean's large-scale pattern, for downscaling.
+        seed: Of the weather and of the forecasts' errors.
+
+    >>> import postcast as pc
+    >>> dict(pc.simulate(days=60).forecast.sizes)
+    {'time': 60, 'lead': 3, 'station': 12, 'member': 10}
     """
     ahead = np.unique(leads)
     if stations < 4 or min(days, members, len(ahead)) < 1 or ahead[0] < 0:

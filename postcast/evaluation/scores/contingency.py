@@ -50,6 +50,18 @@ def contingency_table(
 
     The default suits arguments that are already yes or no. A distribution or an ensemble stands
     for its median.
+
+    Args:
+        forecast: A `Forecast`, a DataArray with `member`, or one of values.
+        observed: The observations.
+        thresholds: Ascending values that part the categories.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+
+    >>> import xarray as xr
+    >>> forecast, observed = xr.DataArray([1.0, 4.0, 4.0]), xr.DataArray([1.0, 2.0, 5.0])
+    >>> contingency_table(forecast, observed, 3).values.tolist()
+    [[1.0, 0.0], [1.0, 1.0]]
     """
     edges = np.atleast_1d(np.asarray(thresholds, float))
     if not len(edges) or np.isnan(edges).any() or (np.diff(edges) <= 0).any():
@@ -102,42 +114,84 @@ def _shares(table: np.ndarray) -> tuple[np.ndarray, ...]:
 
 @_on_table
 def hit_rate(table: np.ndarray) -> np.ndarray:
-    """a / (a + c): the share of events that were forecast."""
+    """a / (a + c): the share of events that were forecast.
+
+    Args:
+        table: Counts, with forecast categories in the rows and observed ones in the columns.
+
+    >>> round(hit_rate([[2680, 23], [72, 28]]).item(), 3)
+    0.549
+    """
     a, _, c, _ = _cells(table)
     return a / (a + c)
 
 
 @_on_table
 def false_alarm_rate(table: np.ndarray) -> np.ndarray:
-    """b / (b + d): the share of non-events for which the event was forecast."""
+    """b / (b + d): the share of non-events for which the event was forecast.
+
+    Args:
+        table: Counts, with forecast categories in the rows and observed ones in the columns.
+
+    >>> round(false_alarm_rate([[2680, 23], [72, 28]]).item(), 3)
+    0.026
+    """
     _, b, _, d = _cells(table)
     return b / (b + d)
 
 
 @_on_table
 def false_alarm_ratio(table: np.ndarray) -> np.ndarray:
-    """b / (a + b): the share of forecasts of the event that were wrong."""
+    """b / (a + b): the share of forecasts of the event that were wrong.
+
+    Args:
+        table: Counts, with forecast categories in the rows and observed ones in the columns.
+
+    >>> round(false_alarm_ratio([[2680, 23], [72, 28]]).item(), 3)
+    0.72
+    """
     a, b, _, _ = _cells(table)
     return b / (a + b)
 
 
 @_on_table
 def frequency_bias(table: np.ndarray) -> np.ndarray:
-    """(a + b) / (a + c): forecasts of the event for each time that it happened."""
+    """(a + b) / (a + c): forecasts of the event for each time that it happened.
+
+    Args:
+        table: Counts, with forecast categories in the rows and observed ones in the columns.
+
+    >>> round(frequency_bias([[2680, 23], [72, 28]]).item(), 3)
+    1.961
+    """
     a, b, c, _ = _cells(table)
     return (a + b) / (a + c)
 
 
 @_on_table
 def critical_success_index(table: np.ndarray) -> np.ndarray:
-    """a / (a + b + c), also called the threat score."""
+    """a / (a + b + c), also called the threat score.
+
+    Args:
+        table: Counts, with forecast categories in the rows and observed ones in the columns.
+
+    >>> round(critical_success_index([[2680, 23], [72, 28]]).item(), 3)
+    0.228
+    """
     a, b, c, _ = _cells(table)
     return a / (a + b + c)
 
 
 @_on_table
 def equitable_threat_score(table: np.ndarray) -> np.ndarray:
-    """(a − r) / (a + b + c − r), where r = (a + b)(a + c) / n hits come by chance."""
+    """(a − r) / (a + b + c − r), where r = (a + b)(a + c) / n hits come by chance.
+
+    Args:
+        table: Counts, with forecast categories in the rows and observed ones in the columns.
+
+    >>> round(equitable_threat_score([[2680, 23], [72, 28]]).item(), 3)
+    0.216
+    """
     a, b, c, d = _cells(table)
     chance = (a + b) * (a + c) / (a + b + c + d)
     return (a - chance) / (a + b + c - chance)
@@ -145,13 +199,27 @@ def equitable_threat_score(table: np.ndarray) -> np.ndarray:
 
 @_on_table
 def accuracy(table: np.ndarray) -> np.ndarray:
-    """The share of forecasts in the right category."""
+    """The share of forecasts in the right category.
+
+    Args:
+        table: Counts, with forecast categories in the rows and observed ones in the columns.
+
+    >>> round(accuracy([[2680, 23], [72, 28]]).item(), 3)
+    0.966
+    """
     return _shares(table)[0]
 
 
 @_on_table
 def heidke(table: np.ndarray) -> np.ndarray:
-    """(accuracy − chance) / (1 − chance), for any number of categories."""
+    """(accuracy − chance) / (1 − chance), for any number of categories.
+
+    Args:
+        table: Counts, with forecast categories in the rows and observed ones in the columns.
+
+    >>> round(heidke([[2680, 23], [72, 28]]).item(), 3)
+    0.355
+    """
     correct, forecast, observed = _shares(table)
     chance = (forecast * observed).sum(-1)
     return (correct - chance) / (1 - chance)
@@ -159,7 +227,14 @@ def heidke(table: np.ndarray) -> np.ndarray:
 
 @_on_table
 def hanssen_kuipers(table: np.ndarray) -> np.ndarray:
-    """Hit rate less false alarm rate; for more categories, Peirce's general form."""
+    """Hit rate less false alarm rate; for more categories, Peirce's general form.
+
+    Args:
+        table: Counts, with forecast categories in the rows and observed ones in the columns.
+
+    >>> round(hanssen_kuipers([[2680, 23], [72, 28]]).item(), 3)
+    0.523
+    """
     correct, forecast, observed = _shares(table)
     return (correct - (forecast * observed).sum(-1)) / (1 - (observed**2).sum(-1))
 
@@ -170,6 +245,12 @@ def gerrity(table: np.ndarray) -> np.ndarray:
 
     It equals the mean Hanssen-Kuipers score of the yes/no tables at each threshold. A threshold
     with every observation on one side has no such score and is left out.
+
+    Args:
+        table: Counts, with forecast categories in the rows and observed ones in the columns.
+
+    >>> round(gerrity([[2680, 23], [72, 28]]).item(), 3)
+    0.523
     """
     above = table[..., ::-1, ::-1].cumsum(-1).cumsum(-2)[..., ::-1, ::-1]
     hits = np.diagonal(above, axis1=-2, axis2=-1)[..., 1:]

@@ -46,7 +46,19 @@ def bias(
     keep: Keep = (),
     weights: Weights = None,
 ) -> xr.DataArray:
-    """The mean of forecast − observed."""
+    """The mean of forecast − observed.
+
+    Args:
+        forecast: A `Forecast`, a DataArray with `member`, or one of values.
+        observed: The observations.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+
+    >>> import xarray as xr
+    >>> forecast, observed = xr.DataArray([1.0, 4.0, 4.0]), xr.DataArray([1.0, 2.0, 5.0])
+    >>> round(bias(forecast, observed).item(), 3)
+    0.333
+    """
     return average(_error(single_value(forecast, like=observed), observed), keep, weights).rename(
         "bias"
     )
@@ -59,7 +71,19 @@ def mae(
     keep: Keep = (),
     weights: Weights = None,
 ) -> xr.DataArray:
-    """The mean of |forecast − observed|."""
+    """The mean of |forecast − observed|.
+
+    Args:
+        forecast: A `Forecast`, a DataArray with `member`, or one of values.
+        observed: The observations.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+
+    >>> import xarray as xr
+    >>> forecast, observed = xr.DataArray([1.0, 4.0, 4.0]), xr.DataArray([1.0, 2.0, 5.0])
+    >>> round(mae(forecast, observed).item(), 3)
+    1.0
+    """
     return average(
         abs(_error(single_value(forecast, "median", observed), observed)), keep, weights
     ).rename("mae")
@@ -72,7 +96,19 @@ def mse(
     keep: Keep = (),
     weights: Weights = None,
 ) -> xr.DataArray:
-    """The mean of (forecast − observed)²."""
+    """The mean of (forecast − observed)².
+
+    Args:
+        forecast: A `Forecast`, a DataArray with `member`, or one of values.
+        observed: The observations.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+
+    >>> import xarray as xr
+    >>> forecast, observed = xr.DataArray([1.0, 4.0, 4.0]), xr.DataArray([1.0, 2.0, 5.0])
+    >>> round(mse(forecast, observed).item(), 3)
+    1.667
+    """
     return average(
         _error(single_value(forecast, like=observed), observed) ** 2, keep, weights
     ).rename("mse")
@@ -85,7 +121,19 @@ def rmse(
     keep: Keep = (),
     weights: Weights = None,
 ) -> xr.DataArray:
-    """The root of the MSE."""
+    """The root of the MSE.
+
+    Args:
+        forecast: A `Forecast`, a DataArray with `member`, or one of values.
+        observed: The observations.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+
+    >>> import xarray as xr
+    >>> forecast, observed = xr.DataArray([1.0, 4.0, 4.0]), xr.DataArray([1.0, 2.0, 5.0])
+    >>> round(rmse(forecast, observed).item(), 3)
+    1.291
+    """
     return (mse(forecast, observed, keep=keep, weights=weights) ** 0.5).rename("rmse")
 
 
@@ -109,7 +157,19 @@ def correlation(
     keep: Keep = (),
     weights: Weights = None,
 ) -> xr.DataArray:
-    """Pearson's correlation. NaN where either series is constant."""
+    """Pearson's correlation. NaN where either series is constant.
+
+    Args:
+        forecast: A `Forecast`, a DataArray with `member`, or one of values.
+        observed: The observations.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+
+    >>> import xarray as xr
+    >>> forecast, observed = xr.DataArray([1.0, 4.0, 4.0]), xr.DataArray([1.0, 2.0, 5.0])
+    >>> round(correlation(forecast, observed).item(), 3)
+    0.693
+    """
     return _pearson(single_value(forecast), observed, keep, weights, True).rename("correlation")
 
 
@@ -122,7 +182,21 @@ def anomaly_correlation(
     keep: Keep = (),
     weights: Weights = None,
 ) -> xr.DataArray:
-    """The correlation of the departures from `climate`. Uncentred, a mean error counts too."""
+    """The correlation of the departures from `climate`. Uncentred, a mean error counts too.
+
+    Args:
+        forecast: A `Forecast`, a DataArray with `member`, or one of values.
+        observed: The observations.
+        climate: The usual values, or a forecast whose mean they are.
+        centred: Whether each departure's own mean is removed first.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+
+    >>> import xarray as xr
+    >>> forecast, observed = xr.DataArray([1.0, 4.0, 4.0]), xr.DataArray([1.0, 2.0, 5.0])
+    >>> round(anomaly_correlation(forecast, observed, xr.DataArray([0.0, 3.0, 0.0])).item(), 3)
+    0.945
+    """
     on_a_line("a correlation", forecast, observed)
     both = aligned(single_value(forecast), in_units_of(forecast, observed))
     anomalies = [_error(each, single_value(climate)) for each in both]
@@ -138,7 +212,19 @@ def spatial_correlation(
     keep: Keep = (),
     weights: Weights = None,
 ) -> xr.DataArray:
-    """The mean correlation of each forecast map with the observed one, given three sites."""
+    """The mean correlation of each forecast map with the observed one, given three sites.
+
+    Args:
+        forecast: A `Forecast`, a DataArray with `member`, or one of values.
+        observed: The observations.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+
+    >>> import xarray as xr
+    >>> forecast = xr.DataArray([[1.0, 2.0, 4.0]], dims=("time", "station"))
+    >>> round(spatial_correlation(forecast, 2 * forecast).item(), 3)
+    1.0
+    """
     x, y = paired(single_value(forecast), observed)
     sites = [dim for dim in x.dims if dim in ("station", "lat", "lon")]
     if not sites:
@@ -161,6 +247,18 @@ def leps(
     """The linear error in probability space: the mean of |C(forecast) − C(observed)| (eq. 7.6).
 
     C is the CDF of `climate`, by default that of the observations along `time`.
+
+    Args:
+        forecast: A `Forecast`, a DataArray with `member`, or one of values.
+        observed: The observations.
+        climate: The climatological distribution.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+
+    >>> import xarray as xr
+    >>> observed = xr.DataArray([1.0, 2.0, 3.0, 4.0], dims="time")
+    >>> round(leps(observed - 1, observed).item(), 3)
+    0.25
     """
     on_a_line("LEPS", forecast, observed)
     x, y = paired(single_value(forecast, "median"), in_units_of(forecast, observed))
@@ -182,6 +280,17 @@ def skill_score(
     """(score − reference) / (perfect − reference): 1 is perfect, 0 no better than the reference.
 
     Given scores for each case (`keep="all"`), both are averaged over the cases that they share.
+
+    Args:
+        score: A forecast's scores.
+        reference: Those of the reference.
+        perfect: The score of a perfect forecast.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+
+    >>> import xarray as xr
+    >>> round(skill_score(xr.DataArray(1.5), xr.DataArray(2.0)).item(), 3)
+    0.25
     """
     own, theirs = (average(each, keep, weights) for each in paired(score, reference))
     return ratio(own - theirs, perfect - theirs).where(np.isfinite(theirs)).rename("skill")

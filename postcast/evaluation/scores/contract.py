@@ -102,6 +102,17 @@ def average(
     """The weighted mean of a score for each case. NaN where no case is left.
 
     `also` is a dimension that the score itself added, such as its bins, and which stays.
+
+    Args:
+        values: A score for each case.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+        also: A dimension that stays whatever `keep` says.
+
+    >>> import xarray as xr
+    >>> values = xr.DataArray([1.0, 5.0, float("nan")])
+    >>> round(average(values, weights=xr.DataArray([3, 1, 9])).item(), 3)
+    2.0
     """
     dims = [dim for dim in reduced_dims(values, keep) if dim != also]
     if not dims and weights is None:

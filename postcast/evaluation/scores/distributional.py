@@ -61,7 +61,21 @@ def crps(
     keep: Keep = (),
     weights: Weights = None,
 ) -> xr.DataArray:
-    """∫ (F(x) − 1{x ≥ y})² dx. `fair` corrects an ensemble's score for its size."""
+    """∫ (F(x) − 1{x ≥ y})² dx. `fair` corrects an ensemble's score for its size.
+
+    Args:
+        forecast: A `Forecast`, a DataArray with `member`, or one of values.
+        observed: The observations.
+        fair: Whether to correct for the size of an ensemble.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+
+    >>> import xarray as xr
+    >>> members = xr.DataArray([[0.0, 2.0], [1.0, 3.0]], dims=("time", "member"))
+    >>> observed = xr.DataArray([1.0, 4.0], dims="time")
+    >>> crps(members, observed, keep="time").values.tolist()
+    [0.5, 1.5]
+    """
     return average(as_forecast(forecast, observed).crps(observed, fair), keep, weights).rename(
         "crps"
     )
@@ -76,7 +90,22 @@ def threshold_weighted_crps(
     keep: Keep = (),
     weights: Weights = None,
 ) -> xr.DataArray:
-    """The CRPS integral above `threshold` alone, or below it (Gneiting and Ranjan 2011)."""
+    """The CRPS integral above `threshold` alone, or below it (Gneiting and Ranjan 2011).
+
+    Args:
+        forecast: A `Forecast`, a DataArray with `member`, or one of values.
+        observed: The observations.
+        threshold: Where the integral starts or ends, in the forecast's units.
+        tail: `upper` or `lower`.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+
+    >>> import xarray as xr
+    >>> members = xr.DataArray([[0.0, 2.0], [1.0, 3.0]], dims=("time", "member"))
+    >>> observed = xr.DataArray([1.0, 4.0], dims="time")
+    >>> round(threshold_weighted_crps(members, observed, 3).item(), 3)
+    0.5
+    """
     from postcast.evaluation.scores.upper_tail import upper_tail_crps
 
     on_a_line("the threshold-weighted CRPS", forecast, observed)
@@ -97,7 +126,19 @@ def log_score(
     keep: Keep = (),
     weights: Weights = None,
 ) -> xr.DataArray:
-    """−ln f(y), also called the ignorance score. NaN for ensembles and single values."""
+    """−ln f(y), also called the ignorance score. NaN for ensembles and single values.
+
+    Args:
+        forecast: A parametric or categorical `Forecast`.
+        observed: The observations.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+
+    >>> import postcast as pc, xarray as xr
+    >>> forecast = pc.Forecast.parametric("normal", loc=0.0, scale=1.0)
+    >>> round(log_score(forecast, xr.DataArray(0.0)).item(), 3)
+    0.919
+    """
     return average(as_forecast(forecast, observed).log_score(observed), keep, weights).rename(
         "log_score"
     )
@@ -111,7 +152,21 @@ def ranked_probability_score(
     keep: Keep = (),
     weights: Weights = None,
 ) -> xr.DataArray:
-    """The sum of the Brier scores at `thresholds`, by default a categorical forecast's edges."""
+    """The sum of the Brier scores at `thresholds`, by default a categorical forecast's edges.
+
+    Args:
+        forecast: A `Forecast`, a DataArray with `member`, or one of values.
+        observed: The observations.
+        thresholds: The values that part the categories.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+
+    >>> import xarray as xr
+    >>> members = xr.DataArray([[0.0, 2.0], [1.0, 3.0]], dims=("time", "member"))
+    >>> observed = xr.DataArray([1.0, 4.0], dims="time")
+    >>> round(ranked_probability_score(members, observed, [1.5, 2.5]).item(), 3)
+    0.375
+    """
     forecast = as_forecast(forecast)
     if thresholds is not None:
         edges = xr.DataArray(np.asarray(thresholds, float), dims="threshold")
@@ -133,7 +188,20 @@ def interval_scores(
     keep: Keep = (),
     weights: Weights = None,
 ) -> xr.Dataset:
-    """`coverage` and `width` of the central interval, which includes its ends."""
+    """`coverage` and `width` of the central interval, which includes its ends.
+
+    Args:
+        forecast: A `Forecast`, a DataArray with `member`, or one of values.
+        observed: The observations.
+        level: The probability that the interval holds.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+
+    >>> import postcast as pc, xarray as xr
+    >>> forecast = pc.Forecast.parametric("normal", loc=0.0, scale=1.0)
+    >>> round(interval_scores(forecast, xr.DataArray([0.0, 2.0])).coverage.item(), 3)
+    0.5
+    """
     if not 0 < level < 1:
         raise PostcastError(f"an interval's level lies between 0 and 1, such as 0.9, not {level}")
     forecast = as_forecast(forecast, observed)
@@ -154,7 +222,19 @@ def spread_and_error(
     keep: Keep = (),
     weights: Weights = None,
 ) -> xr.Dataset:
-    """`spread` (root mean variance), `rmse` of the mean, and their `ratio`: 1 when calibrated."""
+    """`spread` (root mean variance), `rmse` of the mean, and their `ratio`: 1 when calibrated.
+
+    Args:
+        forecast: A `Forecast`, a DataArray with `member`, or one of values.
+        observed: The observations.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+
+    >>> import postcast as pc, xarray as xr
+    >>> forecast = pc.Forecast.parametric("normal", loc=0.0, scale=1.0)
+    >>> round(spread_and_error(forecast, xr.DataArray([-2.0, 2.0])).ratio.item(), 3)
+    0.5
+    """
     forecast = as_forecast(forecast, observed)
     sd, mean, observed = paired(forecast.std(), forecast.mean(), in_units_of(forecast, observed))
     error = wrapped(mean - observed, turn) if (turn := forecast.quantity.turn) else mean - observed
@@ -171,7 +251,21 @@ def pit_histogram(
     keep: Keep = (),
     weights: Weights = None,
 ) -> xr.DataArray:
-    """The share of cases with F(y) in each `bin`, drawn at random where y has mass."""
+    """The share of cases with F(y) in each `bin`, drawn at random where y has mass.
+
+    Args:
+        forecast: A `Forecast`, a DataArray with `member`, or one of values.
+        observed: The observations.
+        bins: Into how many equal parts the range from 0 to 1 is cut.
+        seed: Of the random draws.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+
+    >>> import postcast as pc, xarray as xr
+    >>> forecast = pc.Forecast.parametric("normal", loc=0.0, scale=1.0)
+    >>> pit_histogram(forecast, xr.DataArray([-1.0, 1.0, 2.0, 3.0]), 2).values.tolist()
+    [0.25, 0.75]
+    """
     index = (as_forecast(forecast, observed).pit(observed, seed) * bins // 1).clip(max=bins - 1)
     shares = _shares(index, bins, "bin", keep, weights)
     return shares.assign_coords(bin=(np.arange(bins) + 0.5) / bins)
@@ -188,6 +282,19 @@ def rank_histogram(
     """The share of cases in which the observation has each `rank` among the members, from 1.
 
     Ties are broken at random. The rank among fewer members is spread over the full range.
+
+    Args:
+        members: The forecast, along `member`.
+        observed: The observations.
+        seed: Of the random draws.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+
+    >>> import xarray as xr
+    >>> members = xr.DataArray([[0.0, 2.0], [1.0, 3.0]], dims=("time", "member"))
+    >>> observed = xr.DataArray([1.0, 4.0], dims="time")
+    >>> rank_histogram(members, observed).values.tolist()
+    [0.0, 0.5, 0.5]
     """
     members, observed = aligned(members, in_units_of(members, observed))
     if "member" not in members.dims:

@@ -37,7 +37,22 @@ def energy_score(
     keep: Keep = (),
     weights: Weights = None,
 ) -> xr.DataArray:
-    """E‖X − y‖ − ½·E‖X − X′‖: the CRPS in several dimensions (Gneiting and Raftery 2007)."""
+    """E‖X − y‖ − ½·E‖X − X′‖: the CRPS in several dimensions (Gneiting and Raftery 2007).
+
+    Args:
+        members: The forecast, along `member`.
+        observed: The observations.
+        dim: The dimension or dimensions across which members vary together.
+        fair: Whether to correct for the size of an ensemble.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+
+    >>> import xarray as xr
+    >>> members = xr.DataArray([[0.0, 0.0], [6.0, 8.0]], dims=("member", "station"))
+    >>> observed = xr.DataArray([3.0, 4.0], dims="station")
+    >>> round(energy_score(members, observed).item(), 3)
+    2.5
+    """
     cases = _for_cases(partial(_energy, fair=fair), members, observed, dim)
     return average(cases, keep, weights).rename("energy_score")
 
@@ -55,6 +70,21 @@ def variogram_score(
     """Σᵢ Σⱼ wᵢⱼ (|yᵢ − yⱼ|ᵖ − E|Xᵢ − Xⱼ|ᵖ)² with p = `order` (Scheuerer and Hamill 2015).
 
     `pair_weights` is a square matrix over the components, in the order that `members` has them.
+
+    Args:
+        members: The forecast, along `member`.
+        observed: The observations.
+        dim: The dimension or dimensions across which members vary together.
+        order: The power p.
+        pair_weights: The wᵢⱼ. Default: all 1.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+
+    >>> import xarray as xr
+    >>> members = xr.DataArray([[0.0, 0.0], [6.0, 8.0]], dims=("member", "station"))
+    >>> observed = xr.DataArray([3.0, 4.0], dims="station")
+    >>> round(variogram_score(members, observed, order=2).item(), 3)
+    2.0
     """
     if not order > 0:
         raise PostcastError(f"the variogram's order must be positive, such as 0.5, not {order}")

@@ -42,7 +42,19 @@ def _checked(
 def brier_score(
     probability: xr.DataArray, happened: xr.DataArray, *, keep: Keep = (), weights: Weights = None
 ) -> xr.DataArray:
-    """The mean of (p − o)²."""
+    """The mean of (p − o)².
+
+    Args:
+        probability: Of the event, from 0 to 1.
+        happened: 1 where it happened and 0 where not, as `event` gives.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+
+    >>> import xarray as xr
+    >>> probability, happened = xr.DataArray([0.2, 0.2, 0.8, 0.8]), xr.DataArray([0, 0, 0, 1])
+    >>> round(brier_score(probability, happened).item(), 3)
+    0.19
+    """
     p, o = _checked(probability, happened)
     return average((p - o) ** 2, keep, weights).rename("brier")
 
@@ -55,7 +67,20 @@ def brier_skill_score(
     keep: Keep = (),
     weights: Weights = None,
 ) -> xr.DataArray:
-    """1 − BS / BS of the `reference` probability, by default the sample's own frequency."""
+    """1 − BS / BS of the `reference` probability, by default the sample's own frequency.
+
+    Args:
+        probability: Of the event, from 0 to 1.
+        happened: 1 where it happened and 0 where not, as `event` gives.
+        reference: The probability to beat.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+
+    >>> import xarray as xr
+    >>> probability, happened = xr.DataArray([0.2, 0.2, 0.8, 0.8]), xr.DataArray([0, 0, 0, 1])
+    >>> round(brier_skill_score(probability, happened, 0.5).item(), 3)
+    0.24
+    """
     p, o = _checked(probability, happened)
     if reference is None:
         reference = average(o, keep, weights)
@@ -103,6 +128,18 @@ def brier_decomposition(
     Murphy's (1973) terms add up only if each bin holds a single probability. Here the resolution
     takes in the two within-bin terms, as in Stephenson, Coelho and Jolliffe (2008).
     `skill` = `reliability_skill` + `resolution_skill` − 1.
+
+    Args:
+        probability: Of the event, from 0 to 1.
+        happened: 1 where it happened and 0 where not, as `event` gives.
+        bins: Into how many equal parts the range from 0 to 1 is cut.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+
+    >>> import xarray as xr
+    >>> probability, happened = xr.DataArray([0.2, 0.2, 0.8, 0.8]), xr.DataArray([0, 0, 0, 1])
+    >>> round(brier_decomposition(probability, happened).reliability.item(), 3)
+    0.065
     """
     p, o = _checked(probability, happened)
     score, sums = average((p - o) ** 2, keep, weights), _binned(p, o, bins, keep, weights)
@@ -135,7 +172,20 @@ def reliability_curve(
     keep: Keep = (),
     weights: Weights = None,
 ) -> xr.Dataset:
-    """For each `bin`: the mean `probability`, the observed `frequency`, its `share` of cases."""
+    """For each `bin`: the mean `probability`, the observed `frequency`, its `share` of cases.
+
+    Args:
+        probability: Of the event, from 0 to 1.
+        happened: 1 where it happened and 0 where not, as `event` gives.
+        bins: Into how many equal parts the range from 0 to 1 is cut.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+
+    >>> import xarray as xr
+    >>> probability, happened = xr.DataArray([0.2, 0.2, 0.8, 0.8]), xr.DataArray([0, 0, 0, 1])
+    >>> reliability_curve(probability, happened, 2).frequency.values.tolist()
+    [0.0, 0.5]
+    """
     sums = _binned(*_checked(probability, happened), bins, keep, weights)
     cases = sums["cases"]
     return xr.Dataset(
@@ -155,7 +205,20 @@ def roc_curve(
     keep: Keep = (),
     weights: Weights = None,
 ) -> xr.Dataset:
-    """`hit_rate` and `false_alarm_rate` of warning when p ≥ each `cutoff`, and the `base_rate`."""
+    """`hit_rate` and `false_alarm_rate` of warning when p ≥ each `cutoff`, and the `base_rate`.
+
+    Args:
+        probability: Of the event, from 0 to 1.
+        happened: 1 where it happened and 0 where not, as `event` gives.
+        cutoffs: The probabilities from which a warning is given.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+
+    >>> import xarray as xr
+    >>> probability, happened = xr.DataArray([0.2, 0.2, 0.8, 0.8]), xr.DataArray([0, 0, 0, 1])
+    >>> round(roc_curve(probability, happened, [0.5]).false_alarm_rate.item(), 3)
+    0.333
+    """
     p, o = _checked(probability, happened)
     levels = np.asarray(cutoffs, float)
     warned = (p >= xr.DataArray(levels, {"cutoff": levels})).astype(float)
@@ -191,7 +254,19 @@ def _exact_area(p: np.ndarray, o: np.ndarray, weight: np.ndarray, axes: int) -> 
 def roc_area(
     probability: xr.DataArray, happened: xr.DataArray, *, keep: Keep = (), weights: Weights = None
 ) -> xr.DataArray:
-    """The area under the ROC curve through every distinct probability: 0.5 without skill."""
+    """The area under the ROC curve through every distinct probability: 0.5 without skill.
+
+    Args:
+        probability: Of the event, from 0 to 1.
+        happened: 1 where it happened and 0 where not, as `event` gives.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+
+    >>> import xarray as xr
+    >>> probability, happened = xr.DataArray([0.2, 0.2, 0.8, 0.8]), xr.DataArray([0, 0, 0, 1])
+    >>> round(roc_area(probability, happened).item(), 3)
+    0.833
+    """
     p, o = _checked(probability, happened)
     dims, weight = reduced_dims(p, keep), case_weights(p, weights)
     area = xr.apply_ufunc(
@@ -203,7 +278,19 @@ def roc_area(
 def roc_skill_area(
     probability: xr.DataArray, happened: xr.DataArray, *, keep: Keep = (), weights: Weights = None
 ) -> xr.DataArray:
-    """2 · area − 1."""
+    """2 · area − 1.
+
+    Args:
+        probability: Of the event, from 0 to 1.
+        happened: 1 where it happened and 0 where not, as `event` gives.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+
+    >>> import xarray as xr
+    >>> probability, happened = xr.DataArray([0.2, 0.2, 0.8, 0.8]), xr.DataArray([0, 0, 0, 1])
+    >>> round(roc_skill_area(probability, happened).item(), 3)
+    0.667
+    """
     return (2 * roc_area(probability, happened, keep=keep, weights=weights) - 1).rename("roc_skill")
 
 
@@ -228,6 +315,19 @@ def economic_value(
     """The `value` of acting when p ≥ each `cutoff`, for each `cost_loss`, and its `envelope`.
 
     The envelope is the best of the cutoffs and of ignoring the forecast, so never negative.
+
+    Args:
+        probability: Of the event, from 0 to 1.
+        happened: 1 where it happened and 0 where not, as `event` gives.
+        cost_loss: The cost of acting over the loss that it prevents, between 0 and 1.
+        cutoffs: The probabilities from which a warning is given.
+        keep: The dimensions to keep, or `"all"` for a score of each case.
+        weights: Of the cases.
+
+    >>> import xarray as xr
+    >>> probability, happened = xr.DataArray([0.2, 0.2, 0.8, 0.8]), xr.DataArray([0, 0, 0, 1])
+    >>> round(economic_value(probability, happened, [0.25]).envelope.item(), 3)
+    0.667
     """
     ratios = np.atleast_1d(np.asarray(cost_loss, float))
     if not ((ratios > 0) & (ratios < 1)).all():

@@ -23,6 +23,19 @@ def diebold_mariano(
     Errors may be correlated over `horizon` − 1 steps of `dim`; steps without a pair are closed up.
     This is the test of Diebold and Mariano (1995) in the small-sample form of Harvey, Leybourne
     and Newbold (1997). Where its variance comes out negative, Bartlett's weights taper it.
+
+    Args:
+        first: One model's score for each case.
+        second: The other's.
+        horizon: The lead, in steps of `dim`.
+        dim: The dimension of time.
+        keep: The dimensions to keep, each with a test of its own.
+        weights: Of the cases.
+
+    >>> import xarray as xr
+    >>> first = xr.DataArray([1.0, 2.0, 3.0], dims="time")
+    >>> round(diebold_mariano(first, 2 * first).statistic.item(), 3)
+    -3.464
     """
     first, second = paired(first, second)
     if dim not in first.dims:

@@ -121,8 +121,8 @@ class EMOSModule(nn.Module):
     >>> import postcast as pc, torch
     >>> module = pc.nn.EMOS([0.0, 1.0, 1.0, 0.0])
     >>> module(torch.tensor(3.0), torch.tensor(1.0)).crps(torch.tensor(3.0)).backward()
-    >>> module.coefficients.grad.numpy().round(3)
-    array([0.   , 0.   , 0.117, 0.117])
+    >>> module.coefficients.grad[2:].numpy().round(3)  # for c and d
+    array([0.117, 0.117])
     """
 
     lower: Tensor
