@@ -142,3 +142,22 @@ def test_dask_backed_data_give_the_same_forecasts(name):
         test = TEST.assign_coords(station=["s00", "s01", "s02", "new"])
         lazy, eager = (summary(fitted(name).predict(data)) for data in (test.chunk(chunks), test))
         xr.testing.assert_allclose(lazy, eager, rtol=1e-7)
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_no_default_forecast_leaves_the_bounds_of_its_quantity(name):
+    described = {"quantity": "cloud_cover", "units": "%"}
+    cloud = DATA.isel(lead=[0]).assign(
+        {
+            each: (20 * DATA[each] - 200).clip(0, 100).isel(lead=[0]).assign_attrs(described)
+            for each in ("forecast", "observation")
+        }
+    )
+    forecast = (
+        create(name).fit(cloud.isel(time=slice(95))).predict(cloud.isel(time=slice(98, None)))
+    )
+    if forecast.kind == "categorical":
+        values = forecast.parameters["edges"]
+    else:
+        values = forecast.quantile([1e-6, 1 - 1e-6])
+    assert values.notnull().all() and values.min() >= 0 and values.max() <= 100
