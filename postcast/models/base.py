@@ -24,7 +24,7 @@ from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from postcast.datasets.cases.lateness import lateness, with_lateness
 from postcast.datasets.cases.layout import CORE, FIELD_GRID, conform, site_dims
-from postcast.datasets.cases.quantity import Quantity, target
+from postcast.datasets.cases.quantity import target
 from postcast.datasets.cases.recognition import with_learned_bounds
 from postcast.datasets.cases.sites import as_sites, as_stations, labelled_like
 from postcast.datasets.config.quality_keys import Quality, QualityKeys
@@ -37,6 +37,8 @@ from postcast.models import run_hours
 from postcast.models.history import merge_history
 from postcast.models.keywords import with_options
 from postcast.models.model_file import Training, write_model
+from postcast.models.neighbours.correcting import Neighbours, Record
+from postcast.models.neighbours.survey import Survey, can_be_surveyed, kept_in, survey
 from postcast.models.new_cases import like_training
 from postcast.models.possible import AUTO, BOUNDED, SIDES, Limit, Possible
 from postcast.models.registry import METHODS, name_after, require_registered
@@ -69,7 +71,8 @@ class Settings(Options):
     model_config = ConfigDict(use_attribute_docstrings=True)
 
     #: For options added since a release: the values under which its stored models were fitted.
-    stored_defaults: ClassVar[dict[str, Any]] = {"lower": None, "upper": None, "by_hour": False}
+    stored_defaults: ClassVar[dict[str, Any]] = {"lower": None, "upper": None}
+    stored_defaults |= {"by_hour": False, "neighbours": False}
 
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
     """Seeds every random choice, so that a fit can be repeated."""
@@ -85,6 +88,8 @@ class Settings(Options):
     """The greatest possible value, such as `100` or `clear_sky`; otherwise like `lower`."""
     by_hour: Literal["auto"] | bool = "auto"
     """Whether runs of different hours get their own fits. `auto`: where their errors differ."""
+    neighbours: bool = True
+    """Whether a site without observations is corrected as the stations around it are."""
 
     @field_validator("device")
     @classmethod
@@ -165,6 +170,8 @@ class Model(ABC):
     _lateness = NO_DELAY
     #: What all methods learn alike. A method may read `possible` in its hooks.
     safeguards = Safeguards()
+    #: The training stations, where they can speak for places without observations.
+    _survey: Survey | None = None
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
@@ -308,7 +315,7 @@ class Model(ABC):
     def restore(self, parameters: xr.Dataset, training: Training, history: Any = None) -> Self:
         """Take on a fitted state that was stored or computed elsewhere."""
         self._fitted, self.history = (parameters, training), history
-        self.safeguards = Safeguards.stored(parameters)
+        self.safeguards, self._survey = Safeguards.stored(parameters), Survey.of(parameters)
         self._set_lateness(training.lateness)
         self.runs = {
             hour: copy(run).restore(run.parameters, training, run.history)
@@ -339,23 +346,29 @@ class Model(ABC):
         self.runs, by_hour, hours = {}, self._by_hour, []
         if by_hour is True or (by_hour and self.fits_by_hour):
             hours = run_hours.hours_to_fit(stations, always=by_hour is True)
+        sample = sample_sites(stations) if self.sitewise else stations
+        possible = Possible.learn(sample, stated, self.settings.lower, self.settings.upper)
+        guards = Safeguards.learn(sample, self.settings.held(possible), not self.keeps_sites)
+        self.safeguards, self._fitted = guards, None
         runs = {
-            hour: copy(self)._fit_stations(own, training, stated)
+            hour: copy(self)._fit_stations(own, sample.sel(time=own["time"].values), training)
             for hour, own in run_hours.split(stations, hours)
             if hour is not None
         }
-        self._fit_stations(stations, training, stated).runs = runs
-        return self
+        self._fit_stations(stations, sample, training).runs = runs
+        parameters = guards.checked(possible, sample, self._forecast, self.method).store(
+            self.parameters
+        )
+        if self.settings.neighbours and guards.calibrates and can_be_surveyed(data):
+            parameters = kept_in(parameters, self._gather(survey, stations))
+        return self.restore(parameters, training, self.history)
 
     @property
     def _by_hour(self) -> Literal["auto"] | bool:
         return self.settings.by_hour
 
-    def _fit_stations(self, stations: xr.Dataset, training: Training, stated: Quantity) -> Self:
-        sample = sample_sites(stations) if self.sitewise else stations
-        possible = Possible.learn(sample, stated, self.settings.lower, self.settings.upper)
-        guards = Safeguards.learn(sample, self.settings.held(possible), not self.keeps_sites)
-        self.safeguards, self._fitted = guards, None
+    def _fit_stations(self, stations: xr.Dataset, sample: xr.Dataset, training: Training) -> Self:
+        guards = self.safeguards
         network = self._fit_network(guards.for_fitting(sample)) if self.sitewise else xr.Dataset()
         parameters = self._gather(partial(self._fit_block, network=network), stations)
         if shared := {n: v for n, v in network.variables.items() if n not in parameters.variables}:
@@ -363,9 +376,6 @@ class Model(ABC):
         self.restore(guards.store(parameters), training)
         if self.adaptive:
             self.history = self._gather(self._remember_block, stations).copy(deep=True)
-        if possible.bounded and guards.possible.named_family:
-            guards = guards.checked(possible, sample, self._forecast, self.method)
-            self.restore(guards.store(parameters), training, self.history)
         return self
 
     def _gather(self, work: Work, stations: xr.Dataset) -> xr.Dataset:
@@ -392,13 +402,21 @@ class Model(ABC):
             data = data if self.adaptive else data.sel(time=times)
         self._warn_of_leak(data["time"] if times is None else data["time"].sel(time=times), data)
         stations = self._as_stations(data)
+        if site_dims(data) == ("lat", "lon") and "station" in self.training.sites.dims:
+            stations = labelled_like(stations, self.training.sites)
+        near = Neighbours.around(self._survey, stations, times)
         if is_lazy(stations):
-            result = map_blocks(lambda b: partial(self._only(b)._forecast, times=times), stations)
+            result = map_blocks(partial(self._work_for, times=times, near=near), stations)
         else:
-            result = self._forecast(stations, times)
+            result = self._forecast(stations, times, near)
         quantity = self.training.quantity.filled_from(target(data))
         forecast = Forecast(result.attrs.pop("family"), as_sites(result, data), quantity)
         return forecast if target(given).transform else in_own_units(forecast)
+
+    def _work_for(self, block: xr.Dataset, times: Any, near: Neighbours | None) -> Work:
+        near = near and near.of(block)
+        sites = block if near is None else near.with_sites_of(block)
+        return partial(self._only(sites)._forecast, times=times, near=near)
 
     def _only(self, stations: xr.Dataset) -> Self:
         """A copy of a `sitewise` model with what these stations need, small enough to send."""
@@ -407,18 +425,26 @@ class Model(ABC):
         part.runs = {hour: run._only(stations) for hour, run in self.runs.items()}
         return part.restore(parameters, replace(self.training, screen=None), history)
 
-    def _forecast(self, stations: xr.Dataset, times: np.ndarray | None) -> xr.Dataset:
-        if not self.runs:
-            forecast = self._forecast_alike(stations, times)
-        else:
-            parts, wanted = [], stations["time"].values if times is None else times
-            for hour, own in run_hours.split(stations, list(self.runs)):
-                model, cases = (self, stations) if hour is None else (self.runs[hour], own)
-                if len(chosen := np.intersect1d(wanted, own["time"].values)):
-                    cases = cases if self.adaptive else own
-                    parts.append(model._forecast_alike(cases, chosen))
-            forecast = run_hours.joined(parts).sel(time=wanted)
+    def _forecast(
+        self, stations: xr.Dataset, times: np.ndarray | None, near: Neighbours | None = None
+    ) -> xr.Dataset:
+        predict = partial(self._forecast_runs, times=times)
+        forecast = predict(stations)
+        if near is not None:
+            record = Record(self.history, self.training.end, self.settings.delay)
+            forecast = near.corrected(forecast, stations, predict, record, self.possible)
         return forecast.parameters.assign_attrs(family=forecast.family)
+
+    def _forecast_runs(self, stations: xr.Dataset, times: np.ndarray | None) -> Forecast:
+        if not self.runs:
+            return self._forecast_alike(stations, times)
+        parts, wanted = [], stations["time"].values if times is None else times
+        for hour, own in run_hours.split(stations, list(self.runs)):
+            model, cases = (self, stations) if hour is None else (self.runs[hour], own)
+            if len(chosen := np.intersect1d(wanted, own["time"].values)):
+                cases = cases if self.adaptive else own
+                parts.append(model._forecast_alike(cases, chosen))
+        return run_hours.joined(parts).sel(time=wanted)
 
     def _forecast_alike(self, stations: xr.Dataset, times: np.ndarray | None) -> Forecast:
         """With this model's own fit, whatever the runs' hours."""

@@ -81,7 +81,8 @@ class Safeguards:
     ) -> Self:
         """Warn if the family that the user named spends much on what is not `possible`."""
         possible = replace(possible, night=False)
-        if (possible.lower, possible.upper) == (self.possible.lower, self.possible.upper):
+        held = (self.possible.lower, self.possible.upper)
+        if not possible.bounded or (possible.lower, possible.upper) == held:
             return self
         steps = (-(-training.sizes["time"] // _CHECKED_TIMES)) | 1  # odd, to meet every run hour
         cases = training.isel(

@@ -9,7 +9,7 @@ by the error with which their corrections predict each other.
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
@@ -17,12 +17,39 @@ import xarray as xr
 from postcast.datasets.cases.layout import CASE, case_array, has_forecast, moments, on_cases
 from postcast.distributions.adjusting import centre_and_width, moved
 from postcast.distributions.forecast import Forecast, Status
+from postcast.models.history import merge_history
 from postcast.models.neighbours.donors import donor_cases, with_strangers
 from postcast.models.neighbours.survey import ENOUGH, Survey, positions
+from postcast.models.possible import Possible
 from postcast.training.as_of import known_count
 from postcast.training.kriging import NEAREST, Kriging, Places
 
 _BLOCK = 2**22  # numbers held at a time while kriging
+
+
+class Record(NamedTuple):
+    """The observations that a model has learned from since training."""
+
+    history: xr.Dataset | None  #: None for a model that does not adapt
+    training_end: np.datetime64
+    delay: timedelta
+
+    def since_training(self, data: xr.Dataset, times: np.ndarray) -> np.ndarray:
+        """How many of them each site of `data` has at each issue time and lead."""
+        counts = np.zeros((len(times), data.sizes["lead"], data.sizes["station"]), int)
+        if self.history is None or "observation" not in self.history:
+            return counts
+        labels = {dim: data[dim].values for dim in CASE[1:]}
+        given = data.drop_vars([name for name in data.data_vars if name != "observation"])
+        past = merge_history(self.history[["observation"]].reindex(labels), given).sel(labels)
+        observed = np.isfinite(case_array(past["observation"], past))
+        for i, lead in enumerate(labels["lead"]):
+            valid = past["time"].values + lead
+            total = (observed[:, i] & (valid > self.training_end)[:, None]).cumsum(0)
+            counts[:, i] = np.pad(total, ((1, 0), (0, 0)))[
+                known_count(valid, times, lead, self.delay)
+            ]
+        return counts
 
 
 @dataclass(frozen=True)
@@ -33,12 +60,14 @@ class Neighbours:
     cases: xr.Dataset
 
     @classmethod
-    def around(cls, survey: Survey | None, data: xr.Dataset, times: np.ndarray) -> Self | None:
-        """None if no site of `data` needs them."""
+    def around(cls, survey: Survey | None, data: xr.Dataset, times: Any) -> Self | None:
+        """For the cases of `data` issued at `times`, or all. None if no site needs them."""
         if survey is None or not has_forecast(data) or not (new := _new_sites(survey, data)).any():
             return None
         donors = survey.donors.isel(station=_near(survey, data.isel(station=new)))
-        return cls(survey, donor_cases(data, donors, times))
+        return cls(
+            survey, donor_cases(data, donors, data["time"].values if times is None else times)
+        )
 
     def of(self, data: xr.Dataset) -> Self | None:
         """Only those that the sites of `data` need."""
@@ -47,23 +76,26 @@ class Neighbours:
         labels = self.survey.donors["station"].values[_near(self.survey, data.isel(station=new))]
         return type(self)(self.survey, self.cases.sel(station=labels))
 
+    def with_sites_of(self, data: xr.Dataset) -> xr.Dataset:
+        """The labels of these stations and of those of `data`."""
+        return xr.Dataset(coords={"station": np.union1d(self.cases["station"], data["station"])})
+
     def corrected(
         self,
         forecast: Forecast,
         data: xr.Dataset,
-        later: np.ndarray,
         predict: Callable[[xr.Dataset], Forecast],
-        floor: float | None,
+        record: Record,
+        possible: Possible,
     ) -> Forecast:
         """`forecast` of `data`, with new forecasts for the sites that lack a record.
 
-        `later` counts each case's observations since training. `predict` forecasts other sites
-        at the same times. An ensemble's members that lie on `floor` stay there, as dry ones should.
+        `predict` made it, and forecasts other sites at the same times.
         """
         if centre_and_width(forecast) is None:
             return forecast
-        new = _new_sites(self.survey, data)
-        count = self.survey.observations(data) + later
+        new, times = _new_sites(self.survey, data), forecast.parameters["time"].values
+        count = self.survey.observations(data) + record.since_training(data, times)
         status = case_array(forecast.status, forecast.parameters)
         has_no_fit = np.isin(status, (Status.POOLED, Status.NO_FIT, Status.MISSING_INPUT))
         wanted = new & ((count == 0) | ((count < ENOUGH) & has_no_fit))
@@ -72,7 +104,7 @@ class Neighbours:
         others, size = data.isel(station=new), self.cases.sizes["station"]
         everyone = with_strangers(self.cases, others, self.survey.donors)
         made = predict(everyone)
-        made = _with_strangers_covered(made, everyone.sel(time=made.parameters["time"]), size)
+        made = _with_strangers_covered(made, everyone.sel(time=times), size)
         centre, width = (case_array(part, made.parameters) for part in centre_and_width(made) or ())
         own, strange, target = slice(size), slice(size, 2 * size), slice(2 * size, None)
         width = np.where(width > 0, width, np.nan)
@@ -84,21 +116,9 @@ class Neighbours:
             (width[..., own] / width[..., strange]) ** 2,
         )
         factor = np.nan_to_num(np.sqrt(ratio + doubt / width[..., target] ** 2), nan=1.0)
-        by, times = (xr.DataArray(values, dims=CASE) for values in (shift, factor))
-        return _merged(forecast, moved(made.isel(station=target), by, times, floor), new, wanted)
-
-
-def observed_since(
-    past: xr.Dataset, data: xr.Dataset, start: np.datetime64, delay: timedelta
-) -> np.ndarray:
-    """For each case of `data`, how many observations valid after `start` its site has by then."""
-    own = past[["observation"]].reindex(station=data["station"].values, lead=data["lead"].values)
-    observed, counts = np.isfinite(case_array(own["observation"], own)), []
-    for i, lead in enumerate(data["lead"].values):
-        valid = own["time"].values + lead
-        total = np.pad((observed[:, i] & (valid > start)[:, None]).cumsum(0), ((1, 0), (0, 0)))
-        counts.append(total[known_count(valid, data["time"].values, lead, delay)])
-    return np.stack(counts, axis=1)
+        by, scaled = (xr.DataArray(values, dims=CASE) for values in (shift, factor))
+        made = moved(made.isel(station=target), by, scaled, possible.floor)
+        return possible.confine(_merged(forecast, made, new, wanted), data.sel(time=times))
 
 
 def _new_sites(survey: Survey, data: xr.Dataset) -> np.ndarray:
@@ -106,8 +126,7 @@ def _new_sites(survey: Survey, data: xr.Dataset) -> np.ndarray:
 
 
 def _near(survey: Survey, data: xr.Dataset) -> np.ndarray:
-    stations = Places.at(*positions(survey.donors))
-    return np.unique(stations.nearest(Places.at(*positions(data)), NEAREST))
+    return np.unique(survey.kriging.stations.nearest(Places.at(*positions(data)), NEAREST))
 
 
 def _with_strangers_covered(made: Forecast, cases: xr.Dataset, donors: int) -> Forecast:
