@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import pairwise
 from pathlib import Path, PureWindowsPath
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from postcast.errors import PostcastError
 
@@ -51,23 +51,36 @@ def write_text(text: str, path: PathLike) -> None:
 
 
 def write_netcdf(
-    data: xr.Dataset, path: PathLike, groups: Mapping[str, xr.Dataset] | None = None
+    data: xr.Dataset,
+    path: PathLike,
+    groups: Mapping[str, xr.Dataset] | None = None,
+    unlimited: str | None = None,
 ) -> None:
-    """Write exact values: packing or rounding that came with an input file is dropped."""
+    """Write exact values: packing or rounding that came with an input file is dropped.
+
+    Other programs can append along the `unlimited` dimension.
+    """
     lazy = [n for n, v in data.data_vars.items() if v.chunks and v.dtype.kind in "fiu"]
     with replacing(path) as temporary:
-        _write_group(data.drop_vars(lazy), temporary)
+        _write_group(data.drop_vars(lazy), temporary, unlimited=unlimited)
         if lazy:
             _append_by_chunks(data[lazy], temporary)
         for name, group in (groups or {}).items():
             _write_group(group, temporary, name)
 
 
-def _write_group(data: xr.Dataset, path: Path, group: str | None = None) -> None:
+def _write_group(
+    data: xr.Dataset, path: Path, group: str | None = None, unlimited: str | None = None
+) -> None:
     data = data.drop_encoding().compute()
     # CF forbids missing values in a coordinate variable, and so a _FillValue.
-    encoding = {n: {"_FillValue": None} for n in data.indexes if data[n].dtype.kind == "f"}
-    data.to_netcdf(path, "a" if group else "w", group=group, engine="netcdf4", encoding=encoding)
+    whole = {*data.indexes, *(values.attrs.get("bounds") for values in data.coords.values())}
+    encoding = {n: {"_FillValue": None} for n in whole if n in data and data[n].dtype.kind == "f"}
+    mode: Literal["a", "w"] = "a" if group else "w"
+    growing = [unlimited] if unlimited in data.dims else None
+    data.to_netcdf(
+        path, mode, group=group, engine="netcdf4", encoding=encoding, unlimited_dims=growing
+    )
 
 
 def _append_by_chunks(data: xr.Dataset, path: Path) -> None:

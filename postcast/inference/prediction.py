@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -10,18 +11,21 @@ import xarray as xr
 from pydantic import BeforeValidator, Field, model_validator
 
 from postcast.datasets.cases.thresholds import Thresholds, parse_thresholds
+from postcast.datasets.config.table_format import listed
 from postcast.datasets.reading import read, read_like
 from postcast.datasets.tables.times import parse_time
 from postcast.distributions.forecast import Forecast
 from postcast.distributions.scales import in_own_units
 from postcast.errors import PostcastError, PostcastWarning, blaming
 from postcast.files import PathLike
+from postcast.inference.netcdf.description import described
 from postcast.inference.products import QUANTILES, products
 from postcast.inference.recent import with_recent
 from postcast.inference.scenarios import ecc, independent, members_dataset, schaake_shuffle
 from postcast.models.base import Model
 from postcast.options import Options
 
+Files = PathLike | Sequence[PathLike]
 _SIZE = 50
 _NEED_HISTORY = ("average", "schaake")
 
@@ -63,18 +67,21 @@ class Request(Options):
         return self
 
 
-def read_cases(model: Model, path: PathLike, lazy: bool = False) -> xr.Dataset:
-    """A file laid out like the model's training files, a saved Dataset, or an experiment file."""
-    chunks = "auto" if lazy else None
-    if Path(path).suffix.lower() in (".yaml", ".yml"):
-        return read(path, chunks=chunks) if lazy else read(path)
-    return read_like(model.training.source, path, chunks=chunks)
+def read_cases(model: Model, path: Files, lazy: bool = False) -> xr.Dataset:
+    """Files laid out like the model's training files, saved Datasets, or one experiment file."""
+    chunks, files = "auto" if lazy else None, list(listed(path))
+    if not any(Path(file).suffix.lower() in (".yaml", ".yml") for file in files):
+        return read_like(model.training.source, files, chunks=chunks)
+    if len(files) > 1:
+        raise PostcastError("an experiment file names its own data; give it alone")
+    return read(files[0], chunks=chunks) if lazy else read(files[0])
 
 
-def predict_file(model: Model, path: PathLike, request: Request, lazy: bool = False) -> xr.Dataset:
+def predict_file(model: Model, path: Files, request: Request, lazy: bool = False) -> xr.Dataset:
     """Products or members for the cases in `path`, in the units of the observations."""
-    data = read_cases(model, path, lazy)
-    times = _issue_times(data, request.since, path)
+    data, (first, *others) = read_cases(model, path, lazy), listed(path)
+    name = f"{first} and {len(others)} more" if others else str(first)
+    times = _issue_times(data, request.since, name)
     if request.climate is not None:
         if not hasattr(model, "with_climate"):
             raise PostcastError(f"{model.method} does not downscale fields; leave out --climate")
@@ -82,7 +89,7 @@ def predict_file(model: Model, path: PathLike, request: Request, lazy: bool = Fa
     cases = data
     if request.observations is not None:
         cases = with_recent(model, data, request.observations)
-    with blaming(str(path)):
+    with blaming(name):
         forecast = model.predict(cases, times=times)
     forecast = in_own_units(forecast)
     if request.members:
@@ -91,7 +98,7 @@ def predict_file(model: Model, path: PathLike, request: Request, lazy: bool = Fa
         asked = model.training.events if request.thresholds is None else request.thresholds
         levels = {t: model.training.level(t, data) for t in parse_thresholds(asked) if t.percentile}
         result = products(forecast, request.quantiles, asked, levels)
-    return result.assign_attrs(method=model.method)
+    return described(result, forecast.quantity, data).assign_attrs(method=model.method)
 
 
 def _issue_times(data: xr.Dataset, since: str | None, path: PathLike) -> np.ndarray:

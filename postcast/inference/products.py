@@ -18,6 +18,7 @@ from postcast.distributions.forecast import Forecast, Status
 from postcast.errors import PostcastError, PostcastWarning
 from postcast.files import PathLike, write_csv, write_netcdf
 from postcast.inference.cf import with_cf_attributes
+from postcast.inference.netcdf.layouts import Layout, for_file
 
 QUANTILES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
 REASONS = {
@@ -142,13 +143,18 @@ def file_format(path: PathLike) -> str:
     return _SUFFIXES[suffix]
 
 
-def write_products(data: xr.Dataset, path: PathLike) -> dict[str, int]:
-    """Write NetCDF, chunk by chunk if `data` are lazy, or CSV. Returns `status_counts`."""
+def write_products(data: xr.Dataset, path: PathLike, layout: Layout = "cf") -> dict[str, int]:
+    """Write NetCDF, chunk by chunk if `data` are lazy, or CSV. Returns `status_counts`.
+
+    The `layout` of a NetCDF file is `cf`, on the axes of `data`, or `cdo`, which CDO opens.
+    """
     if file_format(path) == "csv":
         data = data.compute()
         write_csv(as_table(data), path)
         return status_counts(data["status"])
-    write_netcdf(data, path)
+    write_netcdf(for_file(data, layout), path, unlimited="time")
+    if layout == "cdo":
+        return status_counts(data["status"])
     # Counting from the file spares lazy data a second prediction.
     with xr.open_dataset(path, engine="netcdf4") as written:
         return status_counts(written["status"])

@@ -16,7 +16,8 @@ def register(app: typer.Typer) -> None:
 def predict(
     model: Annotated[Path, typer.Argument(help="A model that `fit` or `compare` wrote.")],
     file: Annotated[
-        str, typer.Argument(help="New forecasts, laid out like the training files; or a config.")
+        list[str],
+        typer.Argument(help="New forecasts, laid out like the training files; or one config."),
     ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The result: .nc or .csv.")],
     quantiles: Annotated[
@@ -60,16 +61,26 @@ def predict(
     scheduler: SchedulerFlag = None,
     seed: SeedFlag = None,
     as_json: JsonFlag = False,
+    layout: Annotated[
+        str | None,
+        typer.Option(help="Of a NetCDF file: cf (default), or cdo for one that CDO opens."),
+    ] = None,
 ) -> None:
     """Write quantiles, probabilities or members for new forecasts."""
+    from postcast.datasets.config.table_format import listed
     from postcast.errors import PostcastError
     from postcast.inference import prediction
     from postcast.inference.products import explain, file_format, write_products
     from postcast.models.model_file import load
 
-    file_format(out)
+    if layout not in (None, "cf", "cdo"):
+        raise PostcastError(f"--layout {layout}: choose cf or cdo")
+    if file_format(out) != "netcdf" and layout:
+        raise PostcastError("--layout is that of a NetCDF file; end --out in .nc, or leave it out")
     if out.resolve() in {
-        Path(name).resolve() for name in (model, file, history, observations, climate) if name
+        Path(name).resolve()
+        for name in (model, *listed(file), history, observations, climate)
+        if name
     }:
         raise PostcastError(f"{out}: this is one of the inputs; write to another file")
     given = {
@@ -89,7 +100,7 @@ def predict(
     fitted = load(model)
     with cluster(workers, scheduler):
         result = prediction.predict_file(fitted, file, request, lazy=bool(workers or scheduler))
-        counts = write_products(result, out)
+        counts = write_products(result, out, "cdo" if layout == "cdo" else "cf")
     cases, notes, names = sum(counts.values()), explain(counts), list(map(str, result.data_vars))
     units = next((result[name].attrs.get("units") for name in names), None)
     emit(
@@ -97,12 +108,18 @@ def predict(
             "out": out,
             "cases": cases,
             "variables": names,
+            "quantity": result.attrs.get("quantity"),
+            "period": result.attrs.get("period"),
             "units": units,
             "status": counts,
             "notes": notes,
         },
         "\n".join(
-            [f"Wrote {', '.join(names)} for {cases:,} case{'s' * (cases != 1)} to {out}.", *notes]
+            [
+                f"Wrote {', '.join(names)} for {cases:,} case{'s' * (cases != 1)} to {out}.",
+                f"{result.attrs['title']}{f', in {units}' if units else ''}.",
+                *notes,
+            ]
         ),
         as_json,
     )

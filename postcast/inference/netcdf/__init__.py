@@ -1,0 +1,1 @@
+"""Products as NetCDF files that other programs open: their description, and their layouts."""
