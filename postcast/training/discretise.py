@@ -8,13 +8,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from postcast.datasets.cases.thresholds import Threshold
 from postcast.errors import PostcastError
 from postcast.training.graphs.counting import MISSING
 
 MAX_STATES = 100
 _BLOCK = 256  # stations sorted at a time
-# 0.7 in single precision lies just under 0.7, and must still count as equal to that edge.
-_SINGLE_PRECISION = 2.0**-23
 
 
 def find_edges(
@@ -55,7 +54,7 @@ def discretise(values: np.ndarray, edges: np.ndarray, upper: bool = True) -> np.
     """The state of each of `values` (..., station), or `MISSING`."""
     codes = np.zeros(values.shape, np.int8)
     for edge in edges.T:
-        codes += values >= edge - np.abs(edge) * _SINGLE_PRECISION if upper else values > edge
+        codes += values > Threshold(0.0, ">=" if upper else ">").cut(edge)
     codes[~np.isfinite(values)] = MISSING
     return codes
 

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 
 #: Words that make a quantity signed or otherwise unlike its kind.
 _DERIVED = (
-    r"anom\w*|diff\w*|change|tendency|error|bias|residual|log\w*|index|net|component|eastward"
-    r"|northward|zonal|meridional|vertical|upward|[uv]|[uv]wind|[uv]wnd|[uv]grd|spi|spei|prob\w*"
+    r"anom\w*|diff|difference|change|tendency|residual|log|ln|index|net|component|eastward"
+    r"|northward|zonal|meridional|vertical|upward|[uv](wind|wnd|grd|as|gust)|spe?i|prob|probability"
+    r"|^(\d* ?)[uv]\d*m?|wind [uv]|[uv] wind"
 )
 #: In order: "wind direction" is no speed, and "wind power" neither.
 _WORDS = {
@@ -19,7 +20,7 @@ _WORDS = {
     r"|tmp[cf]?|dew ?point|sst|m[xn]2t",
     "humidity": r"rh|relh|hurs|r2|2r|(?<!specific )(?<!absolute )humidity|\w*feuchte|humedad",
     "cloud_cover": r"clouds?(?! (base|top|height))|cloudcover|cloudiness|[tlmh]cc|tcdc|clt",
-    "radiation": r"radiation|irradiance|ghi|dni|dhi|ssrd|rsds|dswrf|\w*strahlung",
+    "radiation": r"radiation|irradiance|solar|ghi|dni|dhi|ssrd|rsds|dswrf|\w*strahlung",
     "wind_speed": r"wind(?! ?chill)|windspeed|sfcwind|wspd|wsp|ws|ff|si|gusts?|sknt|viento"
     r"|windgeschwindigkeit",
     "visibility": r"visibility|vis|vsby|sichtweite",

@@ -86,19 +86,12 @@ def _kind(
     if settled := [v.attrs["quantity"] for v in variables if v.attrs.get("quantity") in KINDS]:
         return settled[0], "the file's description"
     kind, reason = kind_and_reason([v.attrs for v in variables], names, found.units)
-    if kind in ("other", "temperature", "pressure"):
-        return kind, reason
-    values = _values(data, until)
-    if not values.size:
-        return kind, reason
-    if kind == "direction":
-        by_units_alone = str(reason).startswith("the units")
-        turn = Quantity(kind, found.units).full_turn
-        if by_units_alone and turn == 360 and np.abs(values).max() < _HOTTEST:
-            return "other", None
+    if kind == "other" or not (values := _values(data, until)).size:
         return kind, reason
     if kind is not None:
-        return ("other", None) if _is_signed(values) else (kind, reason)
+        by_units_alone = str(reason).startswith("the units")
+        fits = _could_be(Quantity(kind, found.units), values, by_units_alone)
+        return (kind, reason) if fits else ("other", None)
     kind = kind_by_units(found.units)
     if kind is None or values.min() < -1e-3 * values.max():
         return None, None
@@ -130,10 +123,22 @@ def sample_of(values: xr.DataArray, size: int) -> np.ndarray:
     return flat[np.isfinite(flat)]
 
 
-def _is_signed(values: np.ndarray) -> bool:
-    """Whether values lie well below zero, and are more than a code or two for "missing"."""
-    negative = values[values < -0.05 * max(values.max(), 0)]
-    return len(np.unique(negative)) > 2 and len(negative) > _PILE * len(values)
+def _could_be(quantity: Quantity, values: np.ndarray, by_units_alone: bool) -> bool:
+    """Whether `values` suit a guess. A wind that is often negative is a component, and no speed."""
+    low, high = quantity.physical_range
+    if quantity.is_angle:
+        low, high = -quantity.full_turn, quantity.full_turn
+        if by_units_alone and high == 360 and np.abs(values).max() < _HOTTEST:
+            return False
+    elif quantity.bounds[0] == 0:
+        noise = 0.05 * max(values.max(), 0)  # instruments read a little below zero
+        return not _often(values, values < -noise, _PILE)
+    return not _often(values, (values < low) | (values > high), 0.2)
+
+
+def _often(values: np.ndarray, chosen: np.ndarray, share: float) -> bool:
+    """Whether the `chosen` values exceed `share`, and are more than a code or two for "missing"."""
+    return bool(chosen.mean() > share and len(np.unique(values[chosen])) > 2)
 
 
 def _piles_up(values: np.ndarray, at: float) -> bool:

@@ -1,6 +1,7 @@
 """Conversion between units of one kind. What cannot be converted is an error."""
 
 import re
+from datetime import timedelta
 from functools import partial
 
 import numpy as np
@@ -20,6 +21,7 @@ _NO_UNITS = re.compile(
     r"|(control|ctrl|member|ens\w*|run|day|lead|ecmwf|ifs|gfs|gefs|icon|era|hres|wrf)(\W.*|\d*)",
     re.IGNORECASE,
 )
+_RATE_REMEDY = ", writing a daily total as mm/day, or state `period` and `statistic`"
 _FLOAT32 = float(np.finfo(np.float32).eps)
 
 
@@ -31,6 +33,14 @@ def stated_units(text: object) -> str | None:
 
 def is_known(units: str | None) -> bool:
     return bool(units) and parse_units(str(units)) is not None
+
+
+def period_in(units: str | None) -> timedelta | None:
+    """The period that units such as `mm/6h` spell out. `mm/h` is a rate over any period."""
+    found = re.search(r"(?:/|per)[ (]*(\d+) ?([a-z]+)\)?$", units or "", re.IGNORECASE)
+    if not found or not same_dimension(found[2], "s"):
+        return None
+    return timedelta(seconds=int(found[1]) * conversion(found[2], "s")[0]) or None
 
 
 def same_dimension(first: str | None, second: str | None, and_size: bool = False) -> bool:
@@ -69,7 +79,7 @@ def conversion(source: str, target: str) -> tuple[float, float]:
         rate = abs(change[2]) == 1
         raise PostcastError(
             f"cannot convert {source!r} to {target!r}, which measure different things; correct "
-            f"`units`{', writing a daily total as mm/day' if rate else ''}"
+            f"`units`{_RATE_REMEDY if rate else ''}"
         )
     factor, shift = old.scale * bridge / new.scale, (old.offset - new.offset) / new.scale
     return float(f"{factor:.15g}"), round(shift, 12)

@@ -68,6 +68,7 @@ def _metadata(model: Model, portable: Portable) -> dict[str, str]:
             np.datetime_as_string(t, "m") for t in (training.start, training.end)
         ),
         "units": training.units or "",
+        "transform": training.quantity.transform or "",
         "sites": json.dumps(labels, default=str),
         "labels": json.dumps(portable.labels, default=str),
     }

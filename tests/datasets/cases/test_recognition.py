@@ -38,6 +38,12 @@ def cases(values, **attrs):
         ("wind_power", "MW", WIND, "power"),
         ("specific_humidity", "g/kg", WIND, None),
         ("cloud_base", "m", 300 * WIND, None),
+        ("obs", "K", SIGNED, "other"),
+        ("sw_dir", None, 150 * WIND, "other"),
+        ("rain_v2", None, RAIN, "precipitation"),
+        ("wind_v", "m/s", WIND, "other"),
+        ("10u", "m/s", WIND, "other"),
+        ("rain", "mm", np.where(SIGNED > 5, -999, RAIN), "precipitation"),
         ("obs", "K", 280 + SIGNED, "temperature"),
     ],
 )

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+import postcast as pc
 from postcast.datasets.cases.thresholds import Threshold, as_attribute, parse_thresholds
 from postcast.errors import PostcastError
 
@@ -46,3 +47,21 @@ def test_a_percentile_counts_each_observation_once_at_each_site():
     ).copy()
     past[5, 0] = np.nan
     assert np.allclose(Threshold.parse(">p95").level(past), np.percentile(series, 95, axis=0))
+
+
+@pytest.mark.parametrize("kind", [np.float32, np.float64])
+def test_a_file_packed_with_a_large_offset_keeps_its_ties(tmp_path, kind):
+    tenths = np.array([0, 1, 2, 3, 7, 254])
+    coords = {"time": pd.date_range("2024", periods=6), "station": ["a"]}
+    packing = {
+        "dtype": "i2",
+        "_FillValue": -32768,
+        "scale_factor": kind(0.1),
+        "add_offset": kind(3000),
+    }
+    rain = xr.Dataset({"rain": (("time", "station"), tenths[:, None] / 10)}, coords)
+    rain.to_netcdf(tmp_path / "rain.nc", encoding={"rain": packing})
+    observed = pc.read(observations={"path": tmp_path / "rain.nc"})["observation"].values.ravel()
+    for level in tenths:
+        assert Threshold(level / 10).happened(observed).sum() == (tenths > level).sum()
+        assert Threshold(level / 10, "<").happened(observed).sum() == (tenths < level).sum()

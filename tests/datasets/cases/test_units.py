@@ -90,6 +90,15 @@ def read(tmp_path, forecast, observed):
     return pc.read(forecasts=source, observations="obs")
 
 
+@pytest.mark.parametrize(("forecast", "observed"), [("mm/6h", "mm"), ("mm", "mm / 6 hours")])
+def test_units_may_spell_out_the_period_of_a_sum(tmp_path, forecast, observed):
+    rows = [f"2024-01-01 {6 * i:02d}:00,{i},{i}" for i in range(4)]
+    (tmp_path / "a.csv").write_text("\n".join([f"time,fc ({forecast}),obs ({observed})", *rows]))
+    source = {"path": tmp_path / "a.csv", "valid_time": "time", "lead": "6h", "value": "fc"}
+    data = pc.read(forecasts=source, observations="obs")
+    assert data["forecast"].values.ravel() == pytest.approx([0, 1, 2, 3])
+
+
 def test_units_in_headers_are_converted_kept_or_refused(tmp_path):
     assert read(tmp_path, "(0 - 1)", "(%)")["forecast"].item() == 50
     assert read(tmp_path, "[kg/(m2 s)]", "(mm/min)")["forecast"].item() == pytest.approx(30)

@@ -8,6 +8,7 @@ from netCDF4 import default_fillvals
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from postcast.datasets.gridded.conventions.packing import Packing
 from postcast.datasets.notes import note
 
 _RANGE_ATTRS = ("valid_range", "valid_min", "valid_max")
@@ -19,6 +20,7 @@ class _Valid(BackendArray):
     def __init__(self, values: xr.Variable, label: str, file: str) -> None:
         self.values, self.label, self.file = values, label, file
         self.limits, self.fill = _limits(values), _default_fill(values)
+        self.packing = Packing.of(values)
         self.shape = values.shape
         self.dtype = values.dtype if values.dtype.kind == "f" else np.dtype(float)
 
@@ -31,6 +33,7 @@ class _Valid(BackendArray):
 
     def masked(self, values: np.ndarray) -> np.ndarray:
         values = values.astype(self.dtype, copy=False)
+        values = self.packing.restored(values) if self.packing else values
         if self.fill is not None:
             values = np.where((values >= self.fill[0]) & (values <= self.fill[1]), np.nan, values)
         if self.limits is None:
@@ -55,7 +58,7 @@ def with_valid_values(data: xr.Dataset, file: str) -> xr.Dataset:
         if values.dtype.kind not in "fiu" or not values.ndim:
             continue
         valid = _Valid(values, str(name), file)
-        if valid.limits is None and valid.fill is None:
+        if valid.limits is None and valid.fill is None and valid.packing is None:
             continue
         if values.chunks:
             content = values.data.map_blocks(valid.masked, dtype=valid.dtype)
