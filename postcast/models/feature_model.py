@@ -36,11 +36,11 @@ class Table(NamedTuple):
 
     @property
     def folds(self) -> np.ndarray:
-        """Runs of up to ten dates in turn, so that every fold has every season."""
+        """Runs of up to 20 dates in turn, so that every fold has every season."""
         date = np.unique(np.nonzero(self.present)[0], return_inverse=True)[1]
         if date.max() + 1 < FOLDS:
             return np.arange(len(date)) % FOLDS
-        return date // np.clip((date.max() + 1) // (3 * FOLDS), 1, 10) % FOLDS
+        return date // np.clip((date.max() + 1) // (2 * FOLDS), 1, 20) % FOLDS
 
     def on_cases(self, values: np.ndarray) -> np.ndarray:
         """One value or row a case, laid on (time, lead, station) with NaN elsewhere."""

@@ -14,6 +14,7 @@ import numpy as np
 from postcast.training.threads import in_threads
 
 _PATIENCE = 60  # iterations without a better held-out score, after which a fold stops
+_NEGLIGIBLE = 1e-3  # in the log-likelihood of a case
 _JOBS = 16
 LOG_SCALE_RANGE = (-6.0, 4.0)  #: for outcomes whose errors are of order one
 
@@ -39,13 +40,14 @@ def boost(problem: Problem, fits: int, law: Law, iterations: int, step: float) -
 
 
 def best_iterations(problem: Problem, folds: np.ndarray, law: Law, most: int, step: float) -> int:
-    """The number of iterations with the best cross-validated likelihood over all fits."""
+    """The fewest iterations that reach the best cross-validated likelihood over all fits."""
     fits = int(problem.fit.max()) + 1
     losses = in_threads(
         lambda fold: _run(problem, folds == fold, fits, law, most, step, jobs=1)[1],
         np.unique(folds),
     )
-    return int(np.sum(losses, axis=0).argmin())
+    loss = np.sum(losses, axis=0) / len(folds)
+    return int((loss <= loss.min() + _NEGLIGIBLE).argmax())
 
 
 def _run(

@@ -13,6 +13,7 @@ from postcast.models.feature_model import FeatureModel, FeatureSettings, Table
 
 SITE_BIAS = "site_bias"
 _SITE_CASES = 100  # with fewer, a site's mean error would give away each of its own errors
+_PENALTIES = np.logspace(-3, 2, 11)  # of the ridge regression, for each case
 _OFTEN = 0.05  # from this share of outcomes on a bound, trees learn the outcome itself
 
 
@@ -56,14 +57,7 @@ class TreeModel(FeatureModel):
             kind = "none" if self.possible.share_on_bounds >= _OFTEN else "raw"
         offset, slopes = 0.0, np.zeros(table.x.shape[1])
         if kind == "linear":
-            from sklearn.linear_model import RidgeCV
-
-            centre, spread = table.x.mean(0), table.x.std(0)
-            spread[spread == 0] = 1.0
-            ridge = RidgeCV(np.logspace(1, 5, 9))
-            ridge.fit((table.x - centre) / spread, table.y - table.raw)
-            slopes = ridge.coef_ / spread
-            offset = float(ridge.intercept_ - slopes @ centre)
+            offset, slopes = _ridge(table)
         return xr.Dataset(
             {"raw_share": float(kind != "none"), "offset": offset, "slopes": ("feature", slopes)}
         )
@@ -82,6 +76,21 @@ class TreeModel(FeatureModel):
             x = np.c_[x, np.broadcast_to(bias.values, table.present.shape)[table.present]]
         values = table.on_cases(_level(table, stored)[:, None] + self._departures(x))
         return Forecast.quantiles(on_cases(values, cases, "quantile"), LEVELS)
+
+
+def _ridge(table: Table) -> tuple[float, np.ndarray]:
+    """The intercept and slopes for the raw error. Whole dates are held out, since sites agree."""
+    centre, spread = table.x.mean(0), table.x.std(0)
+    spread[spread == 0] = 1.0
+    error = table.y - table.raw
+    x, y, folds = (table.x - centre) / spread, error - error.mean(), table.folds
+    parts = [(x[rows].T @ x[rows], x[rows].T @ y[rows]) for rows in folds == np.c_[: folds.max() + 1]]
+    grams, pulls = map(np.array, zip(*parts, strict=True))
+    penalties = len(y) * _PENALTIES[:, None, None, None] * np.eye(x.shape[1])
+    tried = np.linalg.solve(grams.sum(0) - grams + penalties, (pulls.sum(0) - pulls)[..., None])
+    loss = (tried * (grams @ tried - 2 * pulls[..., None])).sum((1, 2, 3))
+    slopes = np.linalg.solve(grams.sum(0) + penalties[loss.argmin(), 0], pulls.sum(0)) / spread
+    return float(error.mean() - slopes @ centre), slopes
 
 
 def _level(table: Table, stored: xr.Dataset) -> np.ndarray:
