@@ -62,6 +62,7 @@ class BoostedEMOS(FeatureModel):
     """
 
     method = "boosted-emos"
+    fits_by_hour = True
     settings_class = BoostedEMOSSettings
     settings: BoostedEMOSSettings
 
@@ -85,7 +86,7 @@ class BoostedEMOS(FeatureModel):
         """In departures from the raw forecast, over `unit`, as one fit that starts from zero."""
         bounds = np.tile([-np.inf, np.inf], (len(table.y), 1))
         for side, values in enumerate(self._bounds(cases).values()):
-            bounds[:, side] = np.broadcast_to(values, table.present.shape)[table.present]
+            bounds[:, side] = table.of_cases(values)
         y = (table.y.clip(*bounds.T) - table.raw) / unit
         bounds = (bounds - table.raw[:, None]) / unit
         return Problem(table.x, y, np.zeros((len(y), 2)), bounds, np.zeros(len(y), int))

@@ -18,6 +18,7 @@ from postcast.models.base import Model, Settings
 FOLDS = 4  #: of the cross-validation that decides when boosting stops
 LEAST_CASES = 20
 _BLOCK = 2**18  # cases in memory at a time
+_USUAL = "usual."
 _ALIKE = 0.9  # a feature this correlated with the raw forecast enters as its departure from it
 
 
@@ -41,6 +42,10 @@ class Table(NamedTuple):
         if date.max() + 1 < FOLDS:
             return np.arange(len(date)) % FOLDS
         return date // np.clip((date.max() + 1) // (2 * FOLDS), 1, 20) % FOLDS
+
+    def of_cases(self, values: np.ndarray) -> np.ndarray:
+        """One value a case, from an array that broadcasts to (time, lead, station)."""
+        return np.broadcast_to(values, self.present.shape)[self.present]
 
     def on_cases(self, values: np.ndarray) -> np.ndarray:
         """One value or row a case, laid on (time, lead, station) with NaN elsewhere."""
@@ -102,9 +107,13 @@ class FeatureModel(Model):
             table = self._table(block, block, network)
             own = self._fit_sites(block, network, table)
             own["cases"] = (CASE[1:], table.present.sum(0))
-            for name in features.POSITION.keys() & set(network["feature"].values):
-                place = features.of_cases(block, name).values
-                own[name] = ("station", np.broadcast_to(place, block.sizes["station"]))
+            errors = table.on_cases(table.y - table.raw)
+            for name in network["feature"].values.tolist():
+                if name in features.POSITION:
+                    place = features.of_cases(block, name).values
+                    own[name] = ("station", np.broadcast_to(place, block.sizes["station"]))
+                elif (usual := features.usual(name, errors)) is not None:
+                    own[_USUAL + name] = (CASE[1:], usual)
             parts.append(own.assign_coords({dim: block[dim].values for dim in CASE[1:]}))
         return xr.concat(parts, "station", data_vars="minimal").assign_attrs(network.attrs)
 
@@ -130,7 +139,13 @@ class FeatureModel(Model):
 
     def _table(self, cases: xr.Dataset, past: xr.Dataset | None, stored: xr.Dataset) -> Table:
         """Features stay near their range in training, so that a wild value does little harm."""
-        table = self._raw_table(cases, past, stored["feature"].values.tolist())
+        names = stored["feature"].values.tolist()
+        table = self._raw_table(cases, past, names)
+        for column, name in zip(table.x.T, names, strict=True):
+            # Once fitted, a site keeps its correction when its observations stop.
+            if _USUAL + name in stored:
+                own = stored[_USUAL + name].reindex({dim: cases[dim].values for dim in CASE[1:]})
+                np.copyto(column, table.of_cases(own.values), where=np.isnan(column))
         slope, usual, low, high = (
             stored[f"feature_{name}"].values for name in ("slope", "median", "low", "high")
         )

@@ -111,27 +111,27 @@ def gather(
     """
     mean = raw_mean(cases)
     regressors = np.ones((len(names), *mean.shape))
-    leads = cases["lead"].values
-    errors = _errors(cases, past if set(filter(is_feedback, names)) - {LATEST} else None)
+    earlier = None
     for row, name in zip(regressors, names, strict=True):
         if name == LATEST:
             assert past is not None
             row[:] = latest_observation(cases, past, delay) - mean
         elif is_feedback(name):
-            row[:] = features.of_errors(name, *errors, cases["time"].values, leads, delay)
+            assert past is not None
+            earlier = earlier or _earlier(cases, past)
+            row[:] = features.of_past(name, earlier, cases["time"].values, mean, delay)
         elif name not in CONSTANTS:
             row[:] = cases[_KEPT + name].values
     observed = cases["observation"].values if "observation" in cases else mean * np.nan
     return Inputs(mean, cases[_KEPT + SD].values ** 2, regressors, observed)
 
 
-def _errors(cases: xr.Dataset, past: xr.Dataset | None) -> tuple[np.ndarray, np.ndarray]:
-    """The raw forecast's errors in `past` at the leads and stations of `cases`, and their times."""
-    if past is None:
-        return np.empty(0), np.empty(0)
-    known = reduced(past.sel(station=cases["station"].values), [])
-    known = known.reindex(lead=cases["lead"].values)
-    return known["observation"].values - raw_mean(known), known["time"].values
+def _earlier(cases: xr.Dataset, past: xr.Dataset) -> features.Past:
+    """`past` at the leads and stations of `cases`."""
+    leads = cases["lead"].values
+    known = reduced(past.sel(station=cases["station"].values), []).reindex(lead=leads)
+    mean = raw_mean(known)
+    return features.Past(known["time"].values, leads, mean, known["observation"].values - mean)
 
 
 def latest_observation(cases: xr.Dataset, past: xr.Dataset, delay: timedelta) -> np.ndarray:

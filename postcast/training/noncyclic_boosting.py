@@ -6,11 +6,12 @@ independent fits run in one call.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from postcast.training.compiling import compiled, inlined
 from postcast.training.threads import in_threads
 
 _PATIENCE = 60  # iterations without a better held-out score, after which a fold stops
@@ -74,7 +75,7 @@ def _run(
     return coefficients, np.sum(losses, axis=0)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _boost_each(
     x: np.ndarray,
     y: np.ndarray,
@@ -108,7 +109,7 @@ def _boost_each(
             coefficients[fit, equation, 0] -= (coefficients[fit, equation] * centre).sum()
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@partial(compiled, fastmath={"reassoc", "contract"})
 def _boost_one(
     z: np.ndarray, count: int, start: np.ndarray, cases: tuple, step: float, loss: np.ndarray
 ) -> np.ndarray:
@@ -159,7 +160,7 @@ def _boost_one(
     return found
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def _evaluate(table: np.ndarray, count: int, cases: tuple, rescale: bool) -> tuple[float, float]:
     """Fill in the gradients. Gives minus the log-likelihood in training and held out."""
     y, bounds, logistic, truncated = cases
@@ -194,7 +195,7 @@ def _evaluate(table: np.ndarray, count: int, cases: tuple, rescale: bool) -> tup
     return training, checking
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", inline="always")
+@inlined
 def _log_density(u: float, logistic: bool) -> tuple[float, float]:
     """The standard law's log density, and minus its derivative."""
     if not logistic:
@@ -203,7 +204,7 @@ def _log_density(u: float, logistic: bool) -> tuple[float, float]:
     return -abs(u) - 2 * math.log(1 + decay), math.copysign((1 - decay) / (1 + decay), u)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def _log_cdf(u: float, logistic: bool) -> float:
     if logistic:
         return min(u, 0.0) - math.log1p(math.exp(-abs(u)))
@@ -212,7 +213,7 @@ def _log_cdf(u: float, logistic: bool) -> float:
     return math.log(0.5 * math.erfc(-u / math.sqrt(2)))
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def _between(low: float, high: float, logistic: bool) -> tuple[float, float, float]:
     """The log of the mass between the bounds, and the density at each over that mass."""
     near, far = (-low, -high) if low > -high else (high, low)

@@ -4,11 +4,12 @@ scikit-learn grows the trees. Each leaf keeps the outcomes of the training cases
 and a forecast is the mean of the distributions in the leaves that a case reaches.
 """
 
+from functools import partial
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from postcast.training.compiling import compiled
 from postcast.training.threads import in_threads
 
 _VALUES = 2048  # distinct outcomes; more are rounded to this many, most finely in the tails
@@ -94,7 +95,7 @@ def _rounded(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return value, np.searchsorted((value[1:] + value[:-1]) / 2, y).astype(np.int16)
 
 
-@numba.njit(cache=True, nogil=True, boundscheck=True)  # the arrays may come from a file
+@partial(compiled, boundscheck=True)  # the arrays may come from a file
 def _quantiles(
     root: np.ndarray,
     feature: np.ndarray,

@@ -38,9 +38,9 @@ class Design:
         if directions := Directions.for_fit(settings, data):
             data, angles = directions.as_errors(data), asdict(directions)
             names += directions.names
-        if not (settings.pooled or settings.clusters):  # these do not vary within a site's fit
-            names = [name for name in names if name not in features.POSITION]
-        names = [name for name in names if name != "lead_hours" or name in data]
+        # A fit is for one lead, and a missing position would cost a site its forecasts.
+        unfit = {"lead_hours", *features.POSITION} - {*settings.predictors, *data.data_vars}
+        names = [name for name in names if name not in unfit]
         if "all" in settings.predictors and SD not in names and (moments(data)[1] > 0).any():
             names.append(SD)
         floor = 0.0
@@ -144,10 +144,8 @@ class Design:
             latest = latest_observation(data, data, delay)
             departure = (np.sqrt(latest) if self.settings.transform else latest) - mean
             return np.where(np.isnan(latest), 0.0, departure)
-        errors = self.observations(data) - mean
-        return np.nan_to_num(
-            features.of_errors(name, errors, times, times, data["lead"].values, delay)
-        )
+        past = features.Past(times, data["lead"].values, mean, self.observations(data) - mean)
+        return np.nan_to_num(features.of_past(name, past, times, mean, delay))
 
     def _group_means(self, data: xr.Dataset, mean: np.ndarray) -> list[np.ndarray]:
         """A group that is missing from a case counts as the mean of the other members."""

@@ -44,8 +44,7 @@ class TreeModel(FeatureModel):
         by_site = counts.shape[1] > 1 and np.median(counts[counts > 0]) >= _SITE_CASES
         x = table.x
         if by_site:
-            bias = np.broadcast_to(_site_bias(table, learned), table.present.shape)
-            x = np.c_[x, bias[table.present]]
+            x = np.c_[x, table.of_cases(_site_bias(table, learned))]
         trees, importance = self._grow(table._replace(x=x, y=table.y - _level(table, learned)))
         learned["importance"] = ("feature", importance[: table.x.shape[1]])
         return learned.merge(trees).assign_attrs(trees.attrs, by_site=bool(by_site))
@@ -73,7 +72,7 @@ class TreeModel(FeatureModel):
         x = table.x
         if stored.attrs["by_site"]:
             bias = stored[SITE_BIAS].reindex({d: cases[d].values for d in CASE[1:]}, fill_value=0)
-            x = np.c_[x, np.broadcast_to(bias.values, table.present.shape)[table.present]]
+            x = np.c_[x, table.of_cases(bias.values)]
         values = table.on_cases(_level(table, stored)[:, None] + self._departures(x))
         return Forecast.quantiles(on_cases(values, cases, "quantile"), LEVELS)
 
@@ -84,7 +83,9 @@ def _ridge(table: Table) -> tuple[float, np.ndarray]:
     spread[spread == 0] = 1.0
     error = table.y - table.raw
     x, y, folds = (table.x - centre) / spread, error - error.mean(), table.folds
-    parts = [(x[rows].T @ x[rows], x[rows].T @ y[rows]) for rows in folds == np.c_[: folds.max() + 1]]
+    parts = [
+        (x[rows].T @ x[rows], x[rows].T @ y[rows]) for rows in folds == np.c_[: folds.max() + 1]
+    ]
     grams, pulls = map(np.array, zip(*parts, strict=True))
     penalties = len(y) * _PENALTIES[:, None, None, None] * np.eye(x.shape[1])
     tried = np.linalg.solve(grams.sum(0) - grams + penalties, (pulls.sum(0) - pulls)[..., None])

@@ -9,8 +9,8 @@ from postcast.models.emos.fused.block import MEAN, OTHERS, SPREAD, Form, Y
 from postcast.models.emos.fused.kernel import CENTRES, CONVERGED, COUNT, FACTS, SIZES, X, kernel
 from postcast.models.emos.module import Equations
 from postcast.models.emos.solver import LEAST_VARIANCE, Scaling, in_data_units
-from postcast.training.compiling import in_threads
 from postcast.training.lanes.vector import WIDTH
+from postcast.training.threads import in_threads
 
 _PART = 2**19  # values converted at a time, so that the kernel finds them in the cache
 _LONG = 2048  # cases from which a problem is shared out among the lanes
