@@ -3,8 +3,12 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from errno import EDQUOT, ENOSPC
 from importlib import import_module
 from types import ModuleType
+
+# PyTorch and the system say so in a RuntimeError or an OSError.
+_OUT_OF_MEMORY = ("can't allocate memory", "cannot allocate memory", "out of memory", "bad_alloc")
 
 
 class PostcastError(ValueError):
@@ -54,3 +58,13 @@ def require(module: str, extra: str) -> ModuleType:
             f"this needs {module}, which comes with the {extra!r} extra: "
             f'run pip install "postcast[{extra}]" where postcast is installed'
         ) from error
+
+
+def shortage(error: BaseException) -> str | None:
+    """One line, if `error` comes from want of memory or of disk space."""
+    said = str(error).lower()
+    if isinstance(error, MemoryError) or any(text in said for text in _OUT_OF_MEMORY):
+        return "out of memory; work on fewer sites or a shorter period at a time, or set `chunks`"
+    if getattr(error, "errno", None) in (ENOSPC, EDQUOT) or "no usable temporary dir" in said:
+        return "the disk or the temporary folder is full; free some space, or set TMPDIR to another"
+    return None

@@ -13,7 +13,9 @@ import typer
 
 from postcast import __version__
 from postcast.cli import commands
-from postcast.errors import PostcastError, PostcastWarning
+from postcast.errors import PostcastError, PostcastWarning, shortage
+
+_PATH_ERRORS = (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError)
 
 
 def _print_version(wanted: bool) -> None:
@@ -82,6 +84,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         except PostcastError as error:
             _say("error", error)
             sys.exit(2)
-        except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
-            _say("error", f"{error.filename}: {error.strerror}; check the path")
+        except (MemoryError, OSError, RuntimeError) as error:
+            if lack := shortage(error):
+                _say("error", lack)
+            elif isinstance(error, _PATH_ERRORS):
+                _say("error", f"{error.filename}: {error.strerror}; check the path")
+            else:
+                raise
             sys.exit(2)

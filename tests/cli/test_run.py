@@ -142,13 +142,13 @@ def test_places_and_an_outline_reach_the_map(cli, table, tmp_path):
         assert about(db, "outline") == [[[-6, 43], [-5, 43], [-5, 44], [-6, 43]]]
 
 
-def test_a_mistake_in_one_domain_undoes_the_whole_run(cli, table, tmp_path):
+def test_with_strict_a_mistake_in_one_domain_undoes_the_whole_run(cli, table, tmp_path):
     arrive(table, "2020-03-01")
     cli("run", "cycle.yaml")
     before = (tmp_path / "archive.sqlite").read_bytes()
     arrive(table, "2020-03-02")
     (tmp_path / "cycle.yaml").write_text(CYCLE + "  south: {model: absent.nc}\n")
-    run = cli("run", "cycle.yaml")
+    run = cli("run", "cycle.yaml", "--strict")
     assert (run.status, run.out) == (2, "")
     assert "south: " in run.err
     assert (tmp_path / "archive.sqlite").read_bytes() == before

@@ -42,6 +42,9 @@ def run(
     wait: Annotated[
         str, typer.Option(metavar="DURATION", help="How long to wait for another run to end.")
     ] = "10min",
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Store nothing if any row, file or domain is bad.")
+    ] = False,
     seed: SeedFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -57,8 +60,8 @@ def run(
     if (archive := archive or cycle.archive) is None:
         raise PostcastError(f"{config}: no archive is named; give --archive FILE")
     plans = {plan.name: plan for plan in cycle.domains}
-    for name in set(domain or ()) - set(plans):
-        raise PostcastError(f"{config}: no domain {name!r}; {suggest(name, plans)}")
+    if unknown := [name for name in domain or () if name not in plans]:
+        raise PostcastError(f"{config}: no domain {unknown[0]!r}; {suggest(unknown[0], plans)}")
     chosen = [
         replace(
             plan,
@@ -73,14 +76,19 @@ def run(
 
     from postcast.operations.cycle.run import run_cycle
 
-    result = run_cycle(replace(cycle, domains=chosen), archive, period, patience)
+    result = run_cycle(replace(cycle, domains=chosen), archive, period, patience, strict)
     done = {name: asdict(outcome) for name, outcome in result.domains.items()}
     rows = [[name, *(each[key] or "-" for key in _COLUMNS)] for name, each in done.items()]
+    failed = {name: each["error"] for name, each in done.items() if each["error"]}
+    problems = {name: each["problems"] for name, each in result.health["domains"].items()}
     lines = [
         columns(["domain", *(key.replace("_", " ") for key in _COLUMNS)], rows),
         *(f"{name}: {note}" for name, each in done.items() for note in each["notes"]),
+        *(f"{n}: {text}" for n in done if n not in failed for text in problems.get(n, ())),
+        *(f"{name}: it failed, and nothing of it was stored." for name in failed),
         f"Stored in {archive}." if result.changed else f"Nothing is new; {archive} is unchanged.",
     ]
-    emit(
-        {"archive": archive, "changed": result.changed, "domains": done}, "\n".join(lines), as_json
-    )
+    answer = {"archive": archive, "changed": result.changed, "domains": done}
+    emit({**answer, "health": result.health}, "\n".join(lines), as_json)
+    if failed:
+        raise PostcastError("; ".join(f"{name}: {error}" for name, error in failed.items()))

@@ -7,6 +7,7 @@ without write permission can open.
 import json
 import sqlite3
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from importlib.resources import files
@@ -14,11 +15,11 @@ from pathlib import Path
 from typing import Any
 
 from postcast import __version__
-from postcast.errors import PostcastError
+from postcast.errors import PostcastError, PostcastWarning
 from postcast.files import PathLike, sqlite_uri
 
 #: `version_N.sql` turns version N − 1 into version N. Version 0 is the empty file.
-SCHEMA_VERSION = 1
+SCHEMA_VERSION = 2
 APPLICATION_ID = int.from_bytes(b"PSTC")
 _READER_WAIT = 30.0  # seconds; a reader waits only while a run writes its result out
 _UNSPILLED_KIB = 256 * 1024  # a run keeps this much in memory before it has to lock readers out
@@ -33,12 +34,44 @@ class Unavailable(PostcastError):
     """The archive as a whole cannot be used now, whatever is asked of it."""
 
 
+class Transaction(sqlite3.Connection):
+    """A connection that knows whether it holds changes, though some may have been undone."""
+
+    undone = 0
+
+    @property
+    def has_changes(self) -> bool:
+        return self.total_changes > self.undone
+
+    @contextmanager
+    def all_or_nothing(self) -> Iterator[None]:
+        """A transaction inside this one: an error in the block undoes the block alone."""
+        kept = self.total_changes - self.undone
+        self.execute("SAVEPOINT part")
+        try:
+            yield
+        except Exception:
+            if self.in_transaction:  # a full disk has undone everything already
+                self.execute("ROLLBACK TO part")
+                self.execute("RELEASE part")
+                self.undone = self.total_changes - kept
+            raise
+        self.execute("RELEASE part")
+
+
+@contextmanager
+def snapshot(path: PathLike) -> Iterator[sqlite3.Connection]:
+    """One consistent, read-only view of the file, in its own schema version."""
+    _require(path)
+    with _explained(path), closing(_snapshot(path)) as db:
+        _version(db, path)
+        yield db
+
+
 @contextmanager
 def reading(path: PathLike) -> Iterator[sqlite3.Connection]:
     """One consistent, read-only view. An older archive is migrated in memory."""
-    if not Path(path).is_file():
-        raise Unavailable(f"{path}: no such archive; `postcast run` makes one")
-    with _explained(path), closing(_snapshot(path)) as db:
+    with snapshot(path) as db:
         if (version := _version(db, path)) == SCHEMA_VERSION:
             yield db
             return
@@ -49,8 +82,10 @@ def reading(path: PathLike) -> Iterator[sqlite3.Connection]:
 
 
 @contextmanager
-def writing(path: PathLike, wait: float = 600.0) -> Iterator[sqlite3.Connection]:
+def writing(path: PathLike, wait: float = 600.0, create: bool = True) -> Iterator[Transaction]:
     """One run: a transaction that no other run overlaps, and that is dropped if it is empty."""
+    if not create:
+        _require(path)
     with _explained(path):
         Path(path).parent.mkdir(parents=True, exist_ok=True)
     with _explained(path), closing(_connect(path, "rwc", 0.2)) as db:
@@ -59,11 +94,26 @@ def writing(path: PathLike, wait: float = 600.0) -> Iterator[sqlite3.Connection]
         version = _version(db, path)
         _migrate(db, version)
         yield db
-        if db.total_changes or version < SCHEMA_VERSION:
+        if db.has_changes or version < SCHEMA_VERSION:
             db.execute(
                 "INSERT INTO runs VALUES (?, ?, ?)", (this_run(db), int(time.time()), __version__)
             )
             db.execute("COMMIT")
+
+
+def compact(path: PathLike) -> None:
+    """Give the space of deleted rows back to the file system, if there is room and time to."""
+    with closing(_connect(path, "rw", _READER_WAIT)) as db:
+        try:
+            db.execute("VACUUM")
+        except sqlite3.OperationalError as error:
+            message = f"{path}: the file keeps its size ({error}); later runs reuse the free space"
+            warnings.warn(message, PostcastWarning, stacklevel=2)
+
+
+def _require(path: PathLike) -> None:
+    if not Path(path).is_file():
+        raise Unavailable(f"{path}: no such archive; `postcast run` makes one")
 
 
 def this_run(db: sqlite3.Connection) -> int:
@@ -81,8 +131,9 @@ def set_about(db: sqlite3.Connection, key: str, value: Any) -> None:
         db.execute("REPLACE INTO about VALUES (?, ?)", (key, json.dumps(value)))
 
 
-def _connect(path: PathLike, mode: str, timeout: float) -> sqlite3.Connection:
-    return sqlite3.connect(sqlite_uri(path, mode), timeout, isolation_level=None, uri=True)
+def _connect(path: PathLike, mode: str, timeout: float) -> Transaction:
+    uri = sqlite_uri(path, mode)
+    return sqlite3.connect(uri, timeout, isolation_level=None, uri=True, factory=Transaction)
 
 
 def _snapshot(path: PathLike) -> sqlite3.Connection:
@@ -110,6 +161,7 @@ def _lock(db: sqlite3.Connection, deadline: float) -> None:
         try:
             for setting in ("foreign_keys = ON", "trusted_schema = OFF", "secure_delete = OFF"):
                 db.execute(f"PRAGMA {setting}")
+            db.execute("PRAGMA temp_store = MEMORY")  # so that a full temporary folder stops no run
             db.execute(f"PRAGMA cache_size = -{_UNSPILLED_KIB}")
             db.execute("BEGIN IMMEDIATE")
             return

@@ -2,11 +2,13 @@
 
 import sqlite3
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from postcast.errors import PostcastError, suggest
+from postcast.operations.archive.database import about, set_about
 
 PLACE = ("name", "lat", "lon", "elevation")
 
@@ -24,6 +26,13 @@ class Domain:
     name: str
     variable: str
     units: str | None
+
+    def fact(self, key: str) -> Any:
+        """A plain value that is kept about the domain, or None."""
+        return about(self.db, f"{key} of domain {self.id}")
+
+    def set_fact(self, key: str, value: Any) -> None:
+        set_about(self.db, f"{key} of domain {self.id}", value)
 
     def size(self) -> int:
         query = "SELECT coalesce(max(position), -1) + 1 FROM sites WHERE domain = ?"
@@ -104,6 +113,11 @@ def find_domains(
             raise NotFound(f"no {kind} {wanted!r}; {suggest(wanted, choices)}")
         found = [domain for domain in found if wanted in (None, getattr(domain, key))]
     return [domain for domain in found if domain.variable == found[0].variable]
+
+
+def chosen_domains(db: sqlite3.Connection, name: str | None) -> list[Domain]:
+    """The one with that name, or without a name those of every variable."""
+    return all_domains(db) if name is None else find_domains(db, name=name)
 
 
 def open_domain(db: sqlite3.Connection, name: str, variable: str, units: str | None) -> Domain:

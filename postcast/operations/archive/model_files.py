@@ -3,6 +3,8 @@
 There are two copies at most: the model as it was fitted, and an adaptive model as it is now.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Literal
@@ -32,9 +34,32 @@ def install_model(domain: Domain, model: Model, origin: str) -> None:
     store_model(domain, model, "fitted")
 
 
+def rename_origin(domain: Domain, origin: str) -> None:
+    """Record that the model in force is the one that `origin` stands for."""
+    record = model_record(domain)
+    if record and record[1] != origin:
+        domain.db.execute("UPDATE models SET origin = ? WHERE id = ?", (origin, record[0]))
+
+
+@contextmanager
+def _scratch_file() -> Iterator[Path]:
+    """NetCDF is written and read through a file, and reports a full disk as a RuntimeError."""
+    try:
+        with TemporaryDirectory(prefix="postcast-", ignore_cleanup_errors=True) as folder:
+            yield Path(folder) / "model.nc"
+    except (OSError, RuntimeError) as error:
+        raise PostcastError(
+            f"the temporary folder cannot take a model file ({getattr(error, 'strerror', error)}); "
+            "free some space there, or set TMPDIR to another folder"
+        ) from None
+
+
 def store_model(domain: Domain, model: Model, stage: Stage = "current") -> None:
-    with TemporaryDirectory(prefix="postcast-") as folder:
-        model.save(path := Path(folder) / "model.nc")
+    with _scratch_file() as path:
+        try:
+            model.save(path)
+        except PostcastError as error:
+            raise error.__cause__ if isinstance(error.__cause__, OSError) else error from None
         row = (domain.id, stage, path.read_bytes())
     domain.db.execute("REPLACE INTO model_files VALUES (?, ?, ?)", row)
 
@@ -48,8 +73,8 @@ def stored_model(domain: Domain, stage: Stage = "current") -> Model:
     row = domain.db.execute(query, (domain.id, stage)).fetchone()
     if not row or not isinstance(row[0], bytes):
         raise Damaged(f"the model of {domain.name!r} is missing")
-    with TemporaryDirectory(prefix="postcast-") as folder:
-        (path := Path(folder) / "model.nc").write_bytes(row[0])
+    with _scratch_file() as path:
+        path.write_bytes(row[0])
         try:
             return load(path)
         except PostcastError as error:

@@ -27,6 +27,7 @@ class Intake:
     changed: list[int]  #: the valid times with news
     new: int
     corrected: int
+    future: int = 0  #: values that were left out, since their valid time has not come
 
 
 def differs(new: np.ndarray, old: np.ndarray) -> np.ndarray:
@@ -51,7 +52,7 @@ def read_observed(domain: Domain, valid: np.ndarray) -> np.ndarray:
 def take_observed(domain: Domain, reports: Sequence[Report]) -> Intake:
     """Store the news. A later report overrules an earlier one, and a missing value nothing.
 
-    What a file has said before is no news, so reading it again undoes no correction.
+    Values already read from a file are ignored, so reading it again undoes no correction.
     """
     fresh = [_fresh_rows(domain, report) for report in reports]
     times = (report.valid[rows] for report, rows in zip(reports, fresh, strict=True))

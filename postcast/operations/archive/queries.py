@@ -11,11 +11,20 @@ import numpy as np
 
 from postcast.operations.archive.database import about
 from postcast.operations.archive.domains import Domain, NotFound, all_domains
-from postcast.operations.archive.issues import SCORED, Issue, issues_at, latest_issues
-from postcast.operations.archive.observations import observed_times
+from postcast.operations.archive.flags import flagged_at, read_flags
+from postcast.operations.archive.issues import (
+    SCORED,
+    WITHDRAWN,
+    Issue,
+    in_order,
+    issues_at,
+    latest_issues,
+)
+from postcast.operations.archive.observations import observed_times, read_observed
 from postcast.operations.archive.running_sums import ALL, find_tallies, seasons
 from postcast.operations.archive.tiles import OBSERVATIONS
 from postcast.operations.archive.times import EARLIEST, LATEST, SEASONS, as_hours, as_text
+from postcast.quality.checks import Flag
 
 Table = dict[str, list[Any]]
 _DIGITS = 6  # what single precision holds for certain
@@ -50,6 +59,7 @@ def catalogue(db: sqlite3.Connection) -> dict[str, Any]:
     runs, finished = db.execute("SELECT count(*), max(finished) FROM runs").fetchone()
     return {
         "title": about(db, "title"),
+        "timezone": about(db, "timezone"),
         "runs": runs,
         "updated": finished and as_text(finished),
         "variables": [_variable(domains) for domains in variables.values()],
@@ -66,7 +76,7 @@ def _variable(domains: Sequence[Domain]) -> dict[str, Any]:
         "first": None if first is None else as_text(first),
         "last": None if last is None else as_text(last),
         "leads": [as_hours(lead) for lead in _leads(domains)],
-        "thresholds": sorted(events, key=float),
+        "thresholds": in_order(events),
         "seasons": sorted(periods, key=lambda season: (season[:-4], SEASONS.index(season[-3:]))),
         "domains": [_domain(domain) for domain in domains],
     }
@@ -125,7 +135,12 @@ def map_at(domains: Sequence[Domain], time: int | None, hours: float | None) -> 
         size = len(sites["station"])
         table: Table = {"domain": [domain.name] * size, **sites}
         for issue in (each for each in issues_at(domain, time) if each.lead == lead):
-            table |= _readable(domain, issue.columns(domain, size))
+            columns, valid = issue.columns(domain, size), np.array(issue.valid)
+            if (flags := read_flags(domain, valid)).any():
+                suspect = read_observed(domain, valid)
+                columns["observed"] = np.where(flags, suspect, columns["observed"])
+            table |= _readable(domain, columns)
+            table["flag"] = [Flag(flag).reason if flag else None for flag in flags.tolist()]
             table["in_training"] = [bool(issue.in_training)] * size
         tables.append(table)
     previous, following = _neighbours(domains, time)
@@ -143,8 +158,8 @@ def map_at(domains: Sequence[Domain], time: int | None, hours: float | None) -> 
 
 def _readable(domain: Domain, columns: dict[str, Any]) -> Table:
     table = dict(zip(columns, plain(list(columns.values())), strict=True))
-    words = about(domain.db, "statuses")
-    table["status"] = ["missing_input" if s is None else words[int(s)] for s in table["status"]]
+    words = dict(enumerate(about(domain.db, "statuses") or ())) | {WITHDRAWN: "withdrawn"}
+    table["status"] = [words.get(status, "missing_input") for status in table["status"]]
     return table
 
 
@@ -159,6 +174,10 @@ def find_station(domains: Sequence[Domain], station: str) -> tuple[Domain, int, 
 def station_table(domain: Domain, position: int, issues: Sequence[Issue]) -> Table:
     """A row for each of the `issues`."""
     rows = [issue.at(domain, position) for issue in issues]
+    valid = [issue.valid for issue in issues]
+    suspect = flagged_at(domain, position, min(valid, default=0), max(valid, default=0))
+    for time, row in zip(valid, rows, strict=True):
+        row["observed"] = suspect[time][0] if time in suspect else row["observed"]
     forms = {issue.product_text: issue.products for issue in issues}.values()
     names = dict.fromkeys([*(name for form in forms for name in form), "status", *SCORED])
     return {
@@ -166,6 +185,7 @@ def station_table(domain: Domain, position: int, issues: Sequence[Issue]) -> Tab
         "lead": [as_hours(issue.lead) for issue in issues],
         "valid_time": [as_text(issue.valid) for issue in issues],
         **_readable(domain, {name: [row.get(name, np.nan) for row in rows] for name in names}),
+        "flag": [suspect[time][1] if time in suspect else None for time in valid],
         "in_training": [bool(issue.in_training) for issue in issues],
     }
 
@@ -174,12 +194,44 @@ def station_at(domain: Domain, position: int, time: int, lead: int, count: int) 
     """The forecast issued at `time`, the observations around it, and the `count` before it."""
     issues = issues_at(domain, time)
     end = max((issue.valid for issue in issues), default=time)
-    valid = observed_times(domain, time - _PRELUDE - 1, end).tolist()
-    observed = [OBSERVATIONS.at(domain.db, (domain.id, t), position, 1)[0] for t in valid]
     return {
         "time": as_text(time),
         "lead": as_hours(lead),
         "forecast": station_table(domain, position, issues),
-        "observations": {"valid_time": list(map(as_text, valid)), "observed": plain(observed)},
+        "observations": _observations(domain, position, time - _PRELUDE, end),
         "history": station_table(domain, position, latest_issues(domain, lead, time, count)),
     }
+
+
+def _observations(domain: Domain, position: int, first: int, last: int) -> Table:
+    valid = observed_times(domain, first - 1, last).tolist()
+    observed = [OBSERVATIONS.at(domain.db, (domain.id, t), position, 1)[0] for t in valid]
+    suspect = flagged_at(domain, position, first, last)
+    return {
+        "valid_time": list(map(as_text, valid)),
+        "observed": plain(observed),
+        "flag": [suspect[time][1] if time in suspect else None for time in valid],
+    }
+
+
+def meteogram(db: sqlite3.Connection, station: str, time: int | None) -> dict[str, Any]:
+    """For each variable that has the station, its last forecast by `time` and its observations."""
+    panels: dict[str, dict[str, Any]] = {}
+    place: dict[str, object] = {}
+    for domain in all_domains(db):
+        issued = domain.issued_before(LATEST if time is None else time + 1)
+        if domain.variable in panels or issued is None or not (site := domain.site(station)):
+            continue
+        issues = issues_at(domain, issued)
+        place = site[1] | {key: value for key, value in place.items() if value is not None}
+        panels[domain.variable] = {
+            "variable": domain.variable,
+            "units": domain.units,
+            "domain": domain.name,
+            "time": as_text(issued),
+            "forecast": station_table(domain, site[0], issues),
+            "observations": _observations(domain, site[0], issued - _PRELUDE, issues[-1].valid),
+        }
+    if not panels:
+        raise NotFound(f"there is no forecast for a station {station!r}; /api/map lists them")
+    return {"station": station, **place, "variables": list(panels.values())}

@@ -9,8 +9,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from postcast.datasets.cases.thresholds import Threshold
 from postcast.operations.archive.domains import Domain
-from postcast.operations.archive.issues import EVENT, Issue
+from postcast.operations.archive.issues import Issue, named
 from postcast.operations.archive.tiles import BIN_SUMS, SITE_SUMS
 from postcast.operations.archive.times import season_of
 
@@ -36,7 +37,7 @@ class Changes:
         if issue.in_training or np.isnan(columns["observed"]).all():
             return
         key = (season_of(issue.valid), issue.lead, VALUES)
-        self._sites[key] = self._sites[key] + sign * _value_sums(columns)
+        self._sites[key] = self._sites[key] + sign * value_sums(columns)
         for event in issue.events:
             key = (*key[:2], event)
             by_site, by_percent = _event_sums(columns, event)
@@ -51,7 +52,8 @@ class Changes:
                     tiles.write(domain.db, key, tiles.read(domain.db, key, *change.shape) + change)
 
 
-def _value_sums(columns: Columns) -> np.ndarray:
+def value_sums(columns: Columns) -> np.ndarray:
+    """`VALUE_SUMS` for each site."""
     observed = columns["observed"].astype(float)
     error, absolute = columns["mean"] - observed, abs(columns["q0.5"] - observed)
     inside = (columns["q0.1"] <= observed) & (observed <= columns["q0.9"])
@@ -63,8 +65,8 @@ def _value_sums(columns: Columns) -> np.ndarray:
 
 
 def _event_sums(columns: Columns, event: str) -> tuple[np.ndarray, np.ndarray]:
-    # Both sides are in single precision, where an observed 0.1 does not exceed 0.1.
-    stated, happened = columns[EVENT + event].astype(float), columns["observed"] > np.float32(event)
+    stated, level = columns[named("p", event)].astype(float), columns.get(named("level", event))
+    happened = np.asarray(Threshold.parse(event).happened(columns["observed"], level)) == 1
     scored = np.isfinite(stated + columns["observed"])
     by_site = np.where(scored, [scored, happened, (stated - happened) ** 2], 0).T
     percent = (100 * stated[scored] + 1e-5).clip(0, 100).astype(int)

@@ -74,4 +74,9 @@ OBSERVATIONS = Tiles("observations", ("domain", "valid"), "<f8")
 SCORES = Tiles("scores", ("forecast",), "<f4")
 SITE_SUMS = Tiles("site_sums", ("tally",), "<f8", 0.0)
 BIN_SUMS = Tiles("bin_sums", ("tally",), "<f8", 0.0)
-EVERY_TABLE = (PARAMETERS, PRODUCTS, OBSERVATIONS, SCORES, SITE_SUMS, BIN_SUMS)
+AMENDED_PARAMETERS = Tiles("amended_parameters", ("amendment",), "<f8")
+AMENDED_PRODUCTS = Tiles("amended_products", ("amendment",), "<f4")
+EVERY_TABLE = (
+    *(PARAMETERS, PRODUCTS, OBSERVATIONS, SCORES, SITE_SUMS, BIN_SUMS),
+    *(AMENDED_PARAMETERS, AMENDED_PRODUCTS),
+)

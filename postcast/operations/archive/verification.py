@@ -9,7 +9,7 @@ import numpy as np
 from postcast.errors import suggest
 from postcast.evaluation.scores.probability import area_from_counts, brier_terms, relative_value
 from postcast.operations.archive.domains import Domain, NotFound
-from postcast.operations.archive.issues import event_label
+from postcast.operations.archive.issues import event_label, in_order, named
 from postcast.operations.archive.queries import Table, events_of, find_lead, joined, plain
 from postcast.operations.archive.running_sums import (
     ALL,
@@ -74,7 +74,7 @@ def station_scores(domain: Domain, position: int) -> Table:
         rows[leads.index(lead)] = SITE_SUMS.at(domain.db, (tally,), position, rows.shape[1])
     scores = value_scores(sums.pop(VALUES))
     for event, rows in sums.items():
-        scores |= {f"{name}>{event}": value for name, value in event_scores(rows).items()}
+        scores |= {named(name, event): value for name, value in event_scores(rows).items()}
     return {"lead": list(map(as_hours, leads)), **_table(scores)}
 
 
@@ -115,7 +115,7 @@ def validation(
     domains: Sequence[Domain],
     season: str = ALL,
     hours: float | None = None,
-    threshold: float | None = None,
+    threshold: float | str | None = None,
 ) -> dict[str, Any]:
     """Scores over all sites and at each, by season and lead, and the curves of one event.
 
@@ -151,10 +151,10 @@ def validation(
     }
 
 
-def _event(domains: Sequence[Domain], threshold: float) -> str:
+def _event(domains: Sequence[Domain], threshold: float | str) -> str:
     events = {event for domain in domains for event in events_of(domain)}
     if (label := event_label(threshold)) not in events:
-        choices = ", ".join(sorted(events, key=float)) or "none"
+        choices = ", ".join(in_order(events)) or "none"
         raise NotFound(f"no threshold {label}; the archive has {choices}")
     return label
 

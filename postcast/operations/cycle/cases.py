@@ -5,7 +5,8 @@ observations that were not yet known.
 """
 
 import json
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,9 +17,11 @@ from postcast.datasets.cases.series import Embedding, usual_step
 from postcast.inference.own_units import Scale, source_keys
 from postcast.models.base import Model
 from postcast.operations.archive.domains import Domain
-from postcast.operations.archive.observations import differs, observed_times, read_observed
+from postcast.operations.archive.flags import read_flags, read_trusted
+from postcast.operations.archive.observations import differs, observed_times
 from postcast.operations.archive.times import EARLIEST, seconds
 from postcast.operations.cycle.intake import positions_of
+from postcast.quality.screen import as_screened
 from postcast.training.embedding import embed
 from postcast.training.windows import LATE
 
@@ -32,6 +35,12 @@ def reach(model: Model) -> np.datetime64:
     return last_seen(model) - LATE
 
 
+def unscreened_stations(model: Model, data: xr.Dataset) -> xr.Dataset:
+    """`data` along `station` in the model's units, with every observation and without any lags."""
+    bare = copy(model).restore(model.parameters, replace(model.training, screen=None))
+    return bare.prepare(data.drop_attrs(deep=False)).assign_attrs(data.attrs)
+
+
 @dataclass(frozen=True)
 class Observed:
     """A domain's observations, as one model needs them."""
@@ -40,16 +49,20 @@ class Observed:
     sites: pd.DataFrame
     model: Model
 
-    def revisions(self) -> xr.Dataset | None:
-        """The late and corrected observations of the cases that the model remembers."""
+    def revise(self) -> None:
+        """Bring the cases that the model remembers up to date: late, corrected and flagged ones."""
         history = self.model.history
         if history is None or "observation" not in history:
-            return None
+            return
         known = history[["observation"]].transpose(*CASE, ...)
-        stored = self._of(known)
+        stored, flagged = self._of(known)
+        if (unlearned := flagged & known["observation"].notnull().values).any():
+            kept = history["observation"].where(xr.Variable(CASE, ~unlearned))
+            self.model.history = history.assign(observation=kept)
         news = differs(stored, known["observation"].values)
-        changed = known.copy(data={"observation": np.where(news, stored, np.nan)})
-        return changed.isel(time=news.any(axis=(1, 2))) if news.any() else None
+        if news.any():
+            changed = known.copy(data={"observation": np.where(news, stored, np.nan)})
+            self.model.update(as_screened(changed.isel(time=news.any(axis=(1, 2)))))
 
     def cases(self, inputs: xr.Dataset, times: np.ndarray) -> xr.Dataset:
         """`inputs` at `times`. An observation whose model run was missed gets a case of its own."""
@@ -62,28 +75,31 @@ class Observed:
             "embedding", json.loads(inputs.attrs.get("embedding", "null"))
         )
         if keys is None:
-            return self._at(inputs, times)
+            return self.at(inputs, times)
         lags, delay = Embedding.parse(keys, "embedding"), model.settings.delay
         valid = self._times(EARLIEST, times[-1])
         if len(valid) > 1:
             apart = max(usual_step(valid), np.timedelta64(lags.step or 0, "us"))
             valid = valid[valid >= times[0] - np.timedelta64(delay) - (lags.dimension + 2) * apart]
-        longer = self._at(inputs, np.union1d(times, valid - leads.min()))
+        longer = self.at(inputs, np.union1d(times, valid - leads.min()))
         return embed(longer, lags.dimension, lags.step, delay).sel(time=times)
 
     def _times(self, after: int, until: np.datetime64) -> np.ndarray:
         return observed_times(self.domain, after, int(seconds(until))).astype("M8[s]")
 
-    def _of(self, cases: xr.Dataset) -> np.ndarray:
-        stored = read_observed(self.domain, seconds(valid_time(cases)))
-        positions = positions_of(cases, self.sites)
-        return Scale(self.model).to_model(np.where(positions >= 0, stored[..., positions], np.nan))
+    def _of(self, cases: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+        """The observations that may be learned from, and which are flagged."""
+        valid, positions = seconds(valid_time(cases)), positions_of(cases, self.sites)
+        stored = np.where(positions >= 0, read_trusted(self.domain, valid)[..., positions], np.nan)
+        flagged = (positions >= 0) & (read_flags(self.domain, valid)[..., positions] > 0)
+        return Scale(self.model).to_model(stored), flagged
 
-    def _at(self, inputs: xr.Dataset, times: np.ndarray) -> xr.Dataset:
+    def at(self, inputs: xr.Dataset, times: np.ndarray) -> xr.Dataset:
+        """`inputs` at `times`, with the observations that the archive holds and does not flag."""
         cases = inputs.reindex(time=times.astype(inputs["time"].dtype))
-        observed = self._of(cases)
+        observed, flagged = self._of(cases)
         if "observation" in cases:  # the archive keeps few of the training period's
             own = cases["observation"].variable.set_dims({dim: cases.sizes[dim] for dim in CASE})
-            observed = np.where(np.isnan(observed), own.values, observed)
-        units = {"units": self.model.training.units} if self.model.training.units else {}
-        return cases.assign(observation=(CASE, observed, units)).drop_attrs(deep=False)
+            observed = np.where(np.isnan(observed) & ~flagged, own.values, observed)
+        described = (CASE, observed, self.model.training.quantity.to_attrs())
+        return as_screened(cases.assign(observation=described).drop_attrs(deep=False))

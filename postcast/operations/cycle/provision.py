@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 from sqlite3 import Connection
@@ -14,31 +15,41 @@ import xarray as xr
 from postcast.datasets.cases.layout import valid_time
 from postcast.datasets.config.experiment import SECTIONS, Experiment
 from postcast.errors import PostcastError
-from postcast.inference.own_units import Scale
+from postcast.inference.own_units import Scale, source_keys
 from postcast.models.base import Model
 from postcast.models.model_file import checksum, load
 from postcast.models.search import candidates, fit_configured
 from postcast.operations.archive.domains import Domain, all_domains, open_domain
-from postcast.operations.archive.model_files import install_model, model_record, stored_model
-from postcast.operations.cycle.config import DomainPlan
+from postcast.operations.archive.model_files import (
+    install_model,
+    model_record,
+    rename_origin,
+    stored_model,
+)
+from postcast.operations.archive.times import seconds
+from postcast.operations.cycle.config import READING_KEYS, DomainPlan
 from postcast.operations.cycle.inputs import Files
 from postcast.operations.cycle.period import Period
 from postcast.training.as_of import Split, holdout
+
+_VERSION = "2:"  # heads an origin; those of schema 1 covered the reading keys too
 
 
 def provide(
     db: Connection, plan: DomainPlan, files: Files, period: Period
 ) -> tuple[Domain, Model, bool]:
     """The domain, its current model, and whether that model is new to the archive."""
-    known = next((domain for domain in all_domains(db) if domain.name == plan.name), None)
-    record = known and model_record(known)
     if isinstance(plan.model, Path):
-        model = load(plan.model)
-        return adopt(db, plan.name, plan.variable, model)
+        return adopt(db, plan.name, plan.variable, load(plan.model))
     assert plan.experiment is not None
-    origin = _recipe_digest(plan.model, plan.experiment)
-    if known and record and record[1] == origin:
-        return open_domain(db, plan.name, plan.variable, known.units), stored_model(known), False
+    known = next((domain for domain in all_domains(db) if domain.name == plan.name), None)
+    origin, record = _recipe_digest(plan.model, plan.experiment), known and model_record(known)
+    if known and record:
+        current = stored_model(known)
+        is_legacy = not record[1].startswith(_VERSION)
+        if record[1] == origin or (is_legacy and _follows(current, plan.model, plan.experiment)):
+            rename_origin(known, origin)
+            return open_domain(db, plan.name, plan.variable, known.units), current, False
     model = _fit(plan.model, plan.experiment, files, period)
     return adopt(db, plan.name, plan.variable, model, origin)
 
@@ -46,24 +57,64 @@ def provide(
 def adopt(
     db: Connection, name: str, variable: str, model: Model, origin: str | None = None
 ) -> tuple[Domain, Model, bool]:
-    """As `provide`, for a fitted model. If it is the one in force, its state is kept."""
-    settings = model.settings.model_dump_json(exclude={"device"})
-    header = {"method": model.method, "settings": settings, **model.training.to_attrs()}
-    origin = origin or checksum(header, [model.parameters])
+    """As `provide`, for a fitted model. If it is the one in force, its state is kept.
+
+    It is so whenever the fit gave the same numbers, however its files were read.
+    """
+    fit = _fit_digest(model)
     domain = open_domain(db, name, variable, Scale(model).units)
     record = model_record(domain)
-    if is_new := record is None or record[1] != origin:
-        install_model(domain, model, origin)
-    return domain, stored_model(domain), is_new
+    is_new = record is None or record[1] != (origin or fit)
+    if is_new and (record is None or _fit_digest(stored_model(domain, "fitted")) != fit):
+        install_model(domain, model, origin or fit)
+        return domain, stored_model(domain), True
+    rename_origin(domain, origin or fit)
+    current = stored_model(domain)
+    training = replace(current.training, source=model.training.source)
+    return domain, current.restore(current.parameters, training, current.history), False
+
+
+def _fit_digest(model: Model) -> str:
+    """Of all that was learned, and of the options."""
+    settings = model.settings.model_dump_json(exclude={"device", "quality"})
+    header = {"method": model.method, "settings": settings, "end": str(seconds(model.training.end))}
+    return _VERSION + checksum(header, [model.parameters, *filter(None, [model.history])])
 
 
 def _recipe_digest(options: Mapping[str, Any], experiment: Experiment) -> str:
-    """Of all that shapes the fit. Moving the files or adding an event is no reason to fit again."""
-    aside = dict.fromkeys(("title", "models", "thresholds", "chunks", "device"), True)
-    paths = {section: {"path", "other_model"} for section in SECTIONS}
-    keys = experiment.model_dump(mode="json", exclude={**aside, **paths}, exclude_defaults=True)
+    """Of all that shapes the fit. Moving the files, reading them otherwise or adding an event is
+    no reason to fit again."""
+    aside = (
+        "title",
+        "models",
+        "thresholds",
+        "chunks",
+        "device",
+        "places",
+        "quality",
+        "ignore_doubts",
+    )
+    left_out = dict.fromkeys(aside, True) | dict.fromkeys(SECTIONS, READING_KEYS)
+    keys = experiment.model_dump(mode="json", exclude=left_out, exclude_defaults=True)
     text = json.dumps([options, keys], sort_keys=True, default=str)
-    return hashlib.sha256(text.encode()).hexdigest()
+    return _VERSION + hashlib.sha256(text.encode()).hexdigest()
+
+
+def _follows(model: Model, options: Mapping[str, Any], experiment: Experiment) -> bool:
+    """Whether a model that the first release fitted has these options and this transform."""
+    if source_keys(model).get("transform") != experiment.transform:
+        return False
+    for candidate in candidates(options, **experiment.shared_settings):
+        changed = {
+            key
+            for base in type(candidate.settings).__mro__
+            for key in vars(base).get("stored_defaults", {})
+        }
+        unjudged = {"device", "quality"} | (changed - options.keys())
+        ours, theirs = (m.settings.model_dump(exclude=unjudged) for m in (candidate, model))
+        if candidate.method == model.method and ours == theirs:
+            return True
+    return False
 
 
 def _fit(options: Mapping[str, Any], experiment: Experiment, files: Files, period: Period) -> Model:

@@ -112,7 +112,7 @@ def flipping(query):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (executing("PRAGMA user_version = 2"), "version 2 is newer than this postcast reads"),
+        (executing("PRAGMA user_version = 3"), "version 3 is newer than this postcast reads"),
         (executing("PRAGMA application_id = 0"), "no postcast archive"),
         (executing("DROP TABLE scores"), "damaged"),
         (executing("UPDATE model_files SET file = substr(file, 1, 9000)"), "cannot be read"),
@@ -132,7 +132,7 @@ def test_a_damaged_foreign_or_newer_file_is_refused_in_one_line(copy, cli, spoil
 
 
 def test_a_run_leaves_a_newer_archive_untouched(copy):
-    executing("PRAGMA user_version = 2")(copy)
+    executing("PRAGMA user_version = 3")(copy)
     before = copy.read_bytes()
     with pytest.raises(pc.PostcastError, match="upgrade postcast"), writing(copy):
         pass

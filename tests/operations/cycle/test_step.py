@@ -177,9 +177,9 @@ def test_a_lead_or_a_station_may_join_later(archive):
     feed(archive, model, renamed, until=TIMES[START + 4])
     stored = archived(archive)
     assert stored.parameters.station.values.tolist() == ["s00", "s01", "s02", "s03", "new"]
-    assert stored.covered().isel(time=0).values.tolist() == [[1, 0, 1, 0, 0], [1, 1, 1, 0, 1]]
+    assert stored.covered().isel(time=0).values.tolist() == [[1, 1, 1, 0, 1], [1, 1, 1, 0, 1]]
     assert (stored.status.sel(station="new").isel(time=-1) == 1).all()  # from the network's fit
-    assert scores(archive)["sites"]["n"] == [6, 5, 6, 0, 5]
+    assert scores(archive)["sites"]["n"] == [6, 6, 6, 0, 6]
 
 
 def test_persistence_takes_the_observation_that_follows_a_missed_run(archive):
