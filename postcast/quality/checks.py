@@ -16,6 +16,7 @@ MEMORY = 30
 #: A departure is a lasting shift once this many values before it departed alike.
 _SHIFT_AFTER, _WILD_SHIFT_AFTER = 3, 10
 _WILD = 2.0  # ordinary ranges beyond the ordinary range, where no neighbour can vouch for a value
+_ORDINARY = 1.5  # limits; a thunderstorm can bring an ordinary value that nobody expected
 _STUCK_CHANCE = 5e-4  # of so many equal values in a row from a working sensor
 
 
@@ -107,7 +108,9 @@ class _Inspection:
         """Too many equal values while the forecast moved. Calm, dry, clear or saturated is fine."""
         observed = self.observed
         equal = observed[1:] == observed[:-1]
-        equal &= (observed[1:] > self.low) & (observed[1:] != self.high) & (observed[1:] != 0)
+        is_amount = float(self.norms["factor"]) < inf  # drizzle or a flat sea repeats its reading
+        floor = np.fmax(self.low, self.high / 4) if is_amount else self.low
+        equal &= (observed[1:] > floor) & (observed[1:] != self.high) & (observed[1:] != 0)
         row, column = np.nonzero(equal)
         at = row + 1, column
         before, forecasts = self._before(at, observed, self.expected)
@@ -145,14 +148,16 @@ class _Inspection:
         wild = (size > limit) & (np.fmax(low - value, value - high) > _WILD * span)
         values_before, before = self._before(at, self.observed, departure)
         # An ordinary value, close to the last one: it is the forecast that failed.
-        steady = (low <= value) & (value <= high) & (abs(value - values_before[:, 0]) < 3 * scale)
+        ordinary = (low <= value) & (value <= high)
+        steady = ordinary & (abs(value - values_before[:, 0]) < 3 * scale)
         (around,) = quantiles(self._around(at, departure), 0.5, least=LEAST_NEIGHBOURS)
         (nearest,) = quantiles(self._around(at, departure) * np.sign(own), 0.7)
         shared = nearest > abs(own) / 2
         apart = abs(own - around) > limit * self._norm("neighbour_scale")[column]
         suspect = bool(self.norms["departs_evenly"]) & ~steady & ~shared & (size > limit / 2)
+        far = size > np.where(ordinary, _ORDINARY * limit, limit)
         found = np.select(
-            [wild | (suspect & (size > limit)), suspect & apart], [Flag.OUTLIER, Flag.NEIGHBOURS]
+            [wild | (suspect & far), suspect & apart], [Flag.OUTLIER, Flag.NEIGHBOURS]
         )
         alike = np.cumprod(abs(before - own[:, None]) < abs(own[:, None]) / 2, axis=1).sum(axis=1)
         is_shift = alike >= np.where(wild, _WILD_SHIFT_AFTER, _SHIFT_AFTER)

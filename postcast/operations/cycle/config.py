@@ -38,7 +38,17 @@ Span = Annotated[Duration, Field(gt=timedelta(0))]
 #: These keys say how a file is written. The others say what is taken from it, and shape the fit.
 READING_KEYS = {
     *TableFormat.model_fields,
-    *("path", "other_model", "provider", "format", "duplicates", "tolerance", "trace", "units"),
+    *(
+        "path",
+        "named_like",
+        "other_model",
+        "provider",
+        "format",
+        "duplicates",
+        "tolerance",
+        "trace",
+        "units",
+    ),
     *("issue_time", "valid_time", "station", "member", "lat", "lon", "elevation"),
 }
 

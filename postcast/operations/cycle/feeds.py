@@ -15,6 +15,7 @@ import xarray as xr
 
 from postcast.datasets.cases.layout import conform, valid_time
 from postcast.datasets.cases.sites import as_stations
+from postcast.datasets.config.placeholders import naming
 from postcast.datasets.pairing.places import read_places
 from postcast.datasets.reading import read_like
 from postcast.errors import PostcastError, PostcastWarning
@@ -45,6 +46,9 @@ def with_reading_keys(model: Model, plan: DomainPlan) -> Model:
             section = "fields" if "fields" in keys else "observations"
         if given:
             keys[section] = _over(keys.get(section, {}), given)
+    for section, paths in (("forecasts", plan.forecasts), ("observations", plan.observations)):
+        if section in keys and (patterns := naming(paths)):
+            keys[section]["named_like"] = patterns
     training = replace(model.training, source=json.dumps(keys))
     return copy(model).restore(model.parameters, training, model.history)
 

@@ -21,6 +21,7 @@ FIXED = {
     "observation_variance": 1.0,
     "process_variance": 0.05,
     "initial_variance": 2.0,
+    "outlier_limit": None,
 }
 BIAS_ONLY = {**FIXED, "slope": False}
 
