@@ -85,7 +85,7 @@ def withdraw_forecasts(
 
 
 def accept_inputs(domain: Domain, span: Span, stations: Sequence[str]) -> int:
-    """Let the next run forecast from the inputs that are held back for the issue times in `span`."""
+    """Let the next run forecast from the inputs that are held back for the times in `span`."""
     if stations:
         raise PostcastError("a held-back run is accepted as a whole; leave out --station")
     times = sorted({time for state in _HELD for time in _held(domain, state, span)})

@@ -1,4 +1,4 @@
-"""The flags of stored observations. A flagged value stays stored, and is neither learned nor scored."""
+"""The flags of stored observations. A flagged value stays, but is neither learned nor scored."""
 
 import numpy as np
 
@@ -42,7 +42,10 @@ def store_flags(
     domain: Domain, valid: np.ndarray, observed: np.ndarray, flags: np.ndarray
 ) -> np.ndarray:
     """Record what the tests found on (valid, site), and return where that changed a flag."""
-    query = "SELECT valid, position, value, decided FROM flags WHERE domain = ? AND valid BETWEEN ? AND ?"
+    query = (
+        "SELECT valid, position, value, decided FROM flags "
+        "WHERE domain = ? AND valid BETWEEN ? AND ?"
+    )
     before, rows = read_flags(domain, valid), {time: i for i, time in enumerate(valid.tolist())}
     settled, outdated = np.zeros(flags.shape, bool), np.zeros(flags.shape, bool)
     span = (domain.id, int(valid[0]), int(valid[-1]))

@@ -171,9 +171,9 @@ def _stacked(domain: Domain, issues: Sequence[Issue], size: int) -> Forecast:
 
 
 def read_forecasts(domain: Domain, first: int = EARLIEST, last: int = LATEST) -> Forecast:
-    """The distributions exactly as they were issued, on (time, lead, station), but for the withdrawn.
+    """The distributions exactly as they were issued, on (time, lead, station).
 
-    The coordinate `in_training` marks those that are no evidence of skill.
+    Withdrawn ones are missing. The coordinate `in_training` marks those that are no evidence of skill.
     """
     issues = issues_between(domain, first, last)
     if not issues:

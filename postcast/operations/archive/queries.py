@@ -28,6 +28,7 @@ from postcast.quality.checks import Flag
 
 Table = dict[str, list[Any]]
 _DIGITS = 6  # what single precision holds for certain
+_SAME_PLACE = 0.1  # degrees
 _PRELUDE = 5 * 86400  # of observations before a fan chart
 
 
@@ -203,6 +204,11 @@ def station_at(domain: Domain, position: int, time: int, lead: int, count: int) 
     }
 
 
+def _differ(one: Any, other: Any) -> bool:
+    """Whether two latitudes or longitudes are known, and belong to different places."""
+    return None not in (one, other) and abs((one - other + 180) % 360 - 180) > _SAME_PLACE
+
+
 def _observations(domain: Domain, position: int, first: int, last: int) -> Table:
     valid = observed_times(domain, first - 1, last).tolist()
     observed = [OBSERVATIONS.at(domain.db, (domain.id, t), position, 1)[0] for t in valid]
@@ -214,13 +220,18 @@ def _observations(domain: Domain, position: int, first: int, last: int) -> Table
     }
 
 
-def meteogram(db: sqlite3.Connection, station: str, time: int | None) -> dict[str, Any]:
-    """For each variable that has the station, its last forecast by `time` and its observations."""
+def meteogram(first: Sequence[Domain], station: str, time: int | None) -> dict[str, Any]:
+    """For each variable that has the station, its last forecast by `time` and its observations.
+
+    The domains in `first` say which station is meant: another may give its id to a distant one.
+    """
     panels: dict[str, dict[str, Any]] = {}
     place: dict[str, object] = {}
-    for domain in all_domains(db):
+    for domain in [*first, *(all_domains(first[0].db) if first else ())]:
         issued = domain.issued_before(LATEST if time is None else time + 1)
         if domain.variable in panels or issued is None or not (site := domain.site(station)):
+            continue
+        if any(_differ(place.get(key), site[1][key]) for key in ("lat", "lon")):
             continue
         issues = issues_at(domain, issued)
         place = site[1] | {key: value for key, value in place.items() if value is not None}

@@ -1,6 +1,7 @@
 """The JSON and CSV endpoints. Each request reads one consistent state of the archive."""
 
 import re
+import time as clock
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,13 +14,15 @@ from fastapi.responses import JSONResponse
 from pydantic import AfterValidator, BeforeValidator
 
 from postcast.files import csv_text
-from postcast.operations.archive import queries
+from postcast.operations.archive import listings, queries
 from postcast.operations.archive.database import about, reading
-from postcast.operations.archive.domains import Domain, find_domains
-from postcast.operations.archive.issues import issues_between
+from postcast.operations.archive.domains import Domain, all_domains, find_domains
+from postcast.operations.archive.health import health
+from postcast.operations.archive.issues import event_label, issues_between, named
 from postcast.operations.archive.times import EARLIEST, LATEST, second_of
 from postcast.operations.archive.verification import station_scores, validation
 from postcast.operations.web import schemas
+from postcast.operations.web.background import coasts_around
 
 DESCRIPTION = (
     "Read-only access to a forecast archive. Times are in UTC and leads in hours. A table is an "
@@ -65,7 +68,8 @@ AnyLead = Annotated[
 StationId = Annotated[str, Query(description="As in the station column of /api/map.")]
 Season = Annotated[str, Query(description="all, DJF, MAM, JJA, SON, or one such as 2015-JJA.")]
 Threshold = Annotated[
-    float | None, Query(allow_inf_nan=False, description="The event: a value above this.")
+    Annotated[str, AfterValidator(event_label)] | None,
+    Query(description="The event: a number for a value above it, or such as <0 or >p95."),
 ]
 
 
@@ -83,7 +87,21 @@ class Choice:
             yield find_domains(db, self.variable, self.domain)
 
 
+@dataclass
+class WideChoice(Choice):
+    """The same, where no choice stands for the whole archive."""
+
+    variable: Annotated[str | None, Query(description="Default: all.")] = None
+
+    @contextmanager
+    def domains(self) -> Iterator[list[Domain]]:
+        with reading(self.request.app.state.archive) as db:
+            is_all = self.variable is None and self.domain is None
+            yield all_domains(db) if is_all else find_domains(db, self.variable, self.domain)
+
+
 Chosen = Annotated[Choice, Depends()]
+AnyChosen = Annotated[WideChoice, Depends()]
 
 
 def _second(time: datetime | None) -> int | None:
@@ -108,6 +126,50 @@ def outline(request: Request) -> Response:
     """The coasts or borders of the map, as lines of longitude and latitude."""
     with reading(request.app.state.archive) as db:
         return JSONResponse(about(db, "outline") or [])
+
+
+@router.get("/coasts", response_model=schemas.Coasts)
+def coasts(chosen: Chosen) -> Response:
+    """The coasts and borders around the sites. There are none without the `maps` extra."""
+    with chosen.domains() as domains:
+        return JSONResponse(coasts_around(domains))
+
+
+@router.get("/health", response_model=schemas.Health)
+def state(request: Request) -> Response:
+    """Whether each domain's feeds are current, its last run went well, and it still has skill."""
+    with reading(request.app.state.archive) as db:
+        return JSONResponse(health(db, int(clock.time())))
+
+
+@router.get("/warnings", response_model=schemas.Warnings)
+def warnings(chosen: AnyChosen, time: Time = None) -> Response:
+    """The warnings of each domain's last run, the likeliest first."""
+    with chosen.domains() as domains:
+        rules = {name: None for domain in domains for name in domain.fact("warning_rules") or ()}
+        found = listings.warnings_at(domains, _second(time))
+    return JSONResponse({"rules": list(rules), "warnings": found})
+
+
+@router.get("/warnings.csv", response_class=CSVResponse)
+def warnings_csv(chosen: AnyChosen, time: Time = None) -> Response:
+    """The same, with a row for each warning and site."""
+    with chosen.domains() as domains:
+        return _csv(listings.warnings_at(domains, _second(time)), "warnings")
+
+
+@router.get("/records", response_model=schemas.Records)
+def records(chosen: AnyChosen) -> Response:
+    """The flagged observations, and all that was held back, set aside or withdrawn."""
+    with chosen.domains() as domains:
+        return JSONResponse({name: table(domains) for name, table in listings.RECORDS.items()})
+
+
+@router.get("/meteogram", response_model=schemas.Meteogram)
+def meteogram(chosen: AnyChosen, station: StationId, time: Time = None) -> Response:
+    """One site's last forecast of every variable. The chosen variable or domain comes first."""
+    with chosen.domains() as domains:
+        return JSONResponse(queries.meteogram(domains, station, _second(time)))
 
 
 @router.get("/map", response_model=schemas.Map)
@@ -178,5 +240,5 @@ def scores_csv(
     with chosen.domains() as domains:
         found = validation(domains, season, lead, threshold)
     case = {key: found[key] for key in ("season", "lead")}
-    event = {"threshold": found["threshold"] and f">{found['threshold']}"}
+    event = {"threshold": found["threshold"] and named("", found["threshold"])}
     return _csv(case | event | found["sites"], "scores", found["variable"], season)

@@ -5,12 +5,13 @@ import { clock, extent, roundSteps, shortDay, tick } from "./format.js";
 
 const HOUR = 3600e3;
 
-function timeTicks([first, last], wanted) {
+function timeTicks(span, wanted, zone) {
+  const [first, last] = span.map(zone.wall);
   const steps = [1, 3, 6, 12, 24, 48, 72, 168, 336, 720, 2184, 8760].map((hours) => hours * HOUR);
   const step = steps.find((each) => (last - first) / each <= wanted) ?? (last - first) / wanted;
   const ticks = [];
   for (let time = Math.ceil(first / step) * step; time <= last; time += step) ticks.push(time);
-  return ticks;
+  return ticks.map(zone.instant);
 }
 
 /** The stretches of `rows` that have all of these columns. */
@@ -25,14 +26,14 @@ function stretches(rows, ...names) {
 
 export class Chart {
   /** `x` and `y` hold the values to make room for. A mark reads its x from the column `along`. */
-  constructor({ name, width, height, x, y, along, isTime, xLabel, yLabel, yTick = tick, xTick = tick }) {
+  constructor({ name, width, height, x, y, along, isTime, zone, left: least = 0, xLabel, yLabel, yTick = tick, xTick = tick }) {
     const [yTicks, span] = [roundSteps(...extent(y), height / 42), extent(x)];
-    const xTicks = isTime ? timeTicks(span, width / 62) : roundSteps(...span, 5);
+    const xTicks = isTime ? timeTicks(span, width / 62, zone) : roundSteps(...span, 5);
     const slack = isTime ? 0.03 * (span[1] - span[0]) || HOUR : 0;
     const [low, high] = [span[0] - slack, span[1] + slack];
-    const left = 12 + 6.5 * Math.max(...yTicks.map((t) => yTick(t).length)) + (yLabel ? 16 : 0);
+    const left = Math.max(least, 12 + 6.5 * Math.max(...yTicks.map((t) => yTick(t).length)) + (yLabel ? 16 : 0));
     const [right, top, bottom] = [width - 16, 8, height - (xLabel ? 38 : 22)];
-    Object.assign(this, { along, left, right, top, bottom });
+    Object.assign(this, { along, left, right, top, bottom, lone: 7 });
     this.x = (value) => left + ((value - low) / (high - low)) * (right - left);
     this.y = (value) => bottom - ((value - yTicks[0]) / (yTicks.at(-1) - yTicks[0])) * (bottom - top);
     const text = (content, x, y, anchor = "middle", more = {}) =>
@@ -43,7 +44,9 @@ export class Chart {
         svg("line", { class: "grid", x1: left, x2: right, y1: this.y(t), y2: this.y(t) }),
         text(yTick(t), left - 6, this.y(t) + 4, "end"),
       ]),
-      xTicks.map((t) => text(isTime ? timeName(t) : xTick(t), this.x(t), bottom + 16)),
+      isTime && xTicks.filter((t) => zone.wall(t) % (24 * HOUR) === 0).map((t) =>
+        svg("line", { class: "grid", x1: this.x(t), x2: this.x(t), y1: top, y2: bottom })),
+      xTicks.map((t) => text(isTime ? timeName(zone.wall(t)) : xTick(t), this.x(t), bottom + 16)),
       xLabel && text(xLabel, (left + right) / 2, height - 4),
       yLabel && text(yLabel, -(top + bottom) / 2, 11, "middle", { transform: "rotate(-90)" }));
   }
@@ -59,7 +62,7 @@ export class Chart {
   /** A lone row is widened a little, so that it can be seen. */
   #wide(rows, name) {
     if (rows.length > 1) return this.#points(rows, name);
-    return [-7, 7].map((aside) => `${this.x(rows[0][this.along]) + aside},${this.y(rows[0][name])}`);
+    return [-this.lone, this.lone].map((aside) => `${this.x(rows[0][this.along]) + aside},${this.y(rows[0][name])}`);
   }
 
   line(rows, name, kind = "line") {
@@ -78,6 +81,14 @@ export class Chart {
   dots(rows, name, kind = "dot", radius = () => 3.6) {
     for (const row of stretches(rows, this.along, name).flat()) {
       this.#add("circle", { class: kind, cx: this.x(row[this.along]), cy: this.y(row[name]), r: radius(row) });
+    }
+  }
+
+  /** For values that may lie anywhere: one beyond the chart is drawn at its edge. */
+  crosses(rows, name) {
+    for (const row of stretches(rows, this.along, name).flat()) {
+      const [x, y] = [this.x(row[this.along]), Math.min(this.bottom, Math.max(this.top, this.y(row[name])))];
+      this.#add("path", { class: "suspect", d: `M${x - 4},${y - 4}l8,8m0,-8l-8,8` });
     }
   }
 

@@ -1,4 +1,6 @@
-// Numbers, times and names as a forecaster writes them. Times are in UTC.
+// Numbers, times and names as a forecaster writes them. Times are in UTC unless a zone is given.
+
+import { parts } from "./events.js";
 
 const UNITS = { degC: "°C", Celsius: "°C", degree_Celsius: "°C", degF: "°F", "m s-1": "m/s", "kg m-2": "mm" };
 const dates = (options) => new Intl.DateTimeFormat("en-GB", { timeZone: "UTC", ...options });
@@ -29,13 +31,20 @@ export const moment = (time) => `${day(time)} ${new Date(time).getUTCFullYear()}
 export const leadName = (hours) => `+${+hours.toFixed(2)} h`;
 export const siteName = (site) => site.name ?? site.station;
 
-export const eventName = (threshold, units) => withUnits(`> ${minus(threshold)}`, units);
+export const localMoment = (time, zone) => `${day(zone.wall(time))}, ${clock(zone.wall(time))} ${zone.name}`;
+
+export function eventName(event, units) {
+  const { relation, percentile, value } = parts(event);
+  const sign = { ">=": "≥", "<=": "≤" }[relation] ?? relation;
+  return percentile ? `${sign} local ${value}% quantile` : withUnits(`${sign} ${minus(value)}`, units);
+}
 
 export const STATUS = {
   pooled: "from the fit over all sites",
   not_converged: "from a fit that did not converge",
   short_window: "from the training period's fit, as the window was short",
   missing_input: "no forecast: input is missing",
+  withdrawn: "the forecast was withdrawn",
   no_fit: "no forecast: too few training cases",
 };
 

@@ -3,11 +3,12 @@
 import { showTip } from "./dom.js";
 import { extent, roundSteps, tick } from "./format.js";
 import { layOut } from "./layout.js";
+import { spreadOut } from "./markers.js";
 
 const MOST_ZOOM = 200;
 
 export class SiteMap {
-  #scene; #layout; #outline = []; #drag;
+  #scene; #layout; #background = {}; #drag; #markers;
   #zoom = 1; #shift = [0, 0]; #scale = 1; #centre = [0, 0];
 
   constructor(node) {
@@ -35,10 +36,12 @@ export class SiteMap {
   }
 
   /** `scene` has the `sites`, the `chosen` one, and `colour`, `label`, `describe` and `pick` of a
-   * site. The zoom stays as long as `key` does. Returns a remark on the positions, if any. */
-  show(scene, outline) {
+   * site. The zoom stays as long as `key` does. `background` has an `outline`, or `coasts` and
+   * `borders`. Returns a remark on the positions, if any. */
+  show(scene, background) {
     if (scene.key !== this.#scene?.key) [this.#zoom, this.#shift] = [1, [0, 0]];
-    [this.#scene, this.#outline, this.#layout] = [scene, outline, layOut(scene.sites)];
+    [this.#scene, this.#background, this.#layout] = [scene, background, layOut(scene.sites)];
+    this.#markers = null;
     this.#draw();
     const { adrift, project } = this.#layout;
     const where = project ? "they lie in a row below" : "all are shown in rows";
@@ -82,7 +85,7 @@ export class SiteMap {
   #siteAt(event) {
     if (!this.#scene) return null;
     const [x, y] = this.#point(event.offsetX, event.offsetY);
-    const { points, cell } = this.#layout;
+    const [{ cell }, points] = [this.#layout, this.#markers?.points ?? []];
     let [nearest, least] = [null, cell ? Math.hypot(...cell) / 2 : 22 / this.#scale];
     points.forEach((point, i) => {
       const distance = Math.hypot(point[0] - x, point[1] - y);
@@ -107,6 +110,7 @@ export class SiteMap {
     const colour = (name) => style.getPropertyValue(`--${name}`);
     pen.scale(devicePixelRatio, devicePixelRatio);
     pen.font = "11px system-ui, sans-serif";
+    canvas.classList.toggle("plain", !this.#background.outline); // open lines part no land from sea
     if (project) {
       this.#drawOutline(pen, colour, true);
       this.#drawGraticule(pen, colour, width, height);
@@ -115,10 +119,22 @@ export class SiteMap {
   }
 
   #drawOutline(pen, colour, filled) {
+    const { outline = [], coasts = [], borders = [] } = this.#background;
+    const [lines, land] = this.#paths([...outline, ...coasts]);
+    [pen.fillStyle, pen.strokeStyle, pen.lineWidth] = [colour("land"), colour(!filled ? "ink" : coasts.length ? "quiet" : "coast"), 1];
+    if (filled && outline.length) pen.fill(land);
+    pen.stroke(lines);
+    pen.setLineDash([4, 3]);
+    pen.stroke(this.#paths(borders)[0]);
+    pen.setLineDash([]);
+  }
+
+  /** All of the `lines`, and those that enclose something. */
+  #paths(lines) {
     const { project, shrink } = this.#layout;
     const [origin, scale] = [this.#pixel([0, 0]), this.#scale];
-    const [lines, land] = [new Path2D(), new Path2D()];
-    for (const line of this.#outline) {
+    const [all, rings] = [new Path2D(), new Path2D()];
+    for (const line of lines) {
       const points = line.map((place) => project(...place));
       const path = new Path2D();
       let whole = String(line[0]) === String(line.at(-1));
@@ -127,12 +143,21 @@ export class SiteMap {
         whole &&= !jumps;
         path[i && !jumps ? "lineTo" : "moveTo"](origin[0] + x * scale, origin[1] + y * scale);
       });
-      lines.addPath(path);
-      if (whole) land.addPath(path);
+      all.addPath(path);
+      if (whole) rings.addPath(path);
     }
-    [pen.fillStyle, pen.strokeStyle, pen.lineWidth] = [colour("land"), colour(filled ? "coast" : "ink"), 1];
-    if (filled) pen.fill(land);
-    pen.stroke(lines);
+    return [all, rings];
+  }
+
+  /** Where the markers go: on the map's plane, as close to their sites as they can without overlap. */
+  #placed(radius) {
+    const [{ points, cell }, scale] = [this.#layout, this.#scale];
+    if (this.#markers?.scale !== scale) {
+      const pixels = () => points.map((point) => point.map((value) => value * scale));
+      const spread = cell ? points : spreadOut(pixels(), 2 * radius + 1).map((point) => point.map((value) => value / scale));
+      this.#markers = { scale, points: spread };
+    }
+    return this.#markers.points;
   }
 
   #drawGraticule(pen, colour, width, height) {
@@ -161,13 +186,20 @@ export class SiteMap {
     const { points, spacing, cell, project } = this.#layout;
     const [origin, scale] = [this.#pixel([0, 0]), this.#scale];
     const radius = Math.min(project ? 14 : 22, Math.max(2, 0.28 * spacing * scale));
-    const place = (i) => [origin[0] + points[i][0] * scale, origin[1] + points[i][1] * scale];
+    const markers = this.#placed(radius);
+    const place = (i, among = markers) => [origin[0] + among[i][0] * scale, origin[1] + among[i][1] * scale];
     const circle = (x, y, size) => {
       pen.beginPath();
       pen.arc(x, y, size, 0, 2 * Math.PI);
     };
     [pen.textAlign, pen.textBaseline, pen.strokeStyle] = ["center", "middle", colour("quiet")];
     pen.lineWidth = radius > 4 ? 0.7 : 0.3;
+    pen.beginPath();
+    sites.forEach((_, i) => { // a line leads from a moved marker back to its site
+      pen.moveTo(...place(i, points));
+      pen.lineTo(...place(i));
+    });
+    pen.stroke();
     sites.forEach((site, i) => {
       const [[x, y], own] = [place(i), this.#scene.colour(site)];
       pen.fillStyle = own?.fill ?? "transparent";
@@ -189,6 +221,17 @@ export class SiteMap {
       }
     });
     if (cell) this.#drawOutline(pen, colour, false);
+    [pen.strokeStyle, pen.lineWidth] = [colour("observed"), 2];
+    pen.beginPath();
+    sites.forEach((site, i) => {
+      if (!site.flag) return;
+      const [x, y] = place(i).map((value, k) => value + (k ? -0.8 : 0.8) * radius);
+      for (const side of [-4, 4]) {
+        pen.moveTo(x - 4, y - side);
+        pen.lineTo(x + 4, y + side);
+      }
+    });
+    pen.stroke();
     if (chosen) {
       [pen.strokeStyle, pen.lineWidth] = [colour("observed"), 3];
       circle(...place(sites.indexOf(chosen)), radius + 3);
