@@ -47,7 +47,7 @@ def _amend(
     before = issue.columns(domain, len(sites))
     if np.isfinite(before["observed"][sites]).any():
         after = {name: np.where(sites, np.nan, before[name]) for name in ("observed", "crps")}
-        changes = Changes()
+        changes = Changes(domain)
         changes.add(issue, before, -1)
         changes.add(issue, before | after, +1)
         changes.write(domain)

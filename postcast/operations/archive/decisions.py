@@ -13,7 +13,7 @@ from postcast.operations.archive.domains import Domain, NotFound, chosen_domains
 from postcast.operations.archive.flags import decide, read_flags
 from postcast.operations.archive.forecasts import verify
 from postcast.operations.archive.issues import issues_between
-from postcast.operations.archive.model_files import store_model, stored_model
+from postcast.operations.archive.model_files import edit_memory, store_model, stored_model
 from postcast.operations.archive.observations import observed_times, read_observed
 from postcast.operations.archive.raw_inputs import (
     State,
@@ -125,12 +125,15 @@ def _unlearn(domain: Domain, span: Span, stations: Sequence[str]) -> None:
         drop_inputs(domain, "kept", [time])
         if case is not None and stations:
             store_inputs(domain, "kept", _without(case, span, stations))
-    model = stored_model(domain)
-    if (history := model.history) is not None and "time" in history.dims:
+
+    def forgetting(history: xr.Dataset) -> xr.Dataset:
         history = _without(history, span, stations)
         # A run that was dated in the future would otherwise stay the model's latest for good.
         is_left = _holds_inputs(history) | ~_within(history, span)
-        model.history = history.isel(time=is_left) if is_left.any() else history
+        return history.isel(time=is_left) if is_left.any() else history
+
+    if (model := stored_model(domain)).history is not None:
+        edit_memory(model, forgetting)
         store_model(domain, model)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from postcast.datasets.cases.layout import CASE
+from postcast.datasets.cases.quantity import Quantity
 from postcast.datasets.cases.thresholds import Threshold, parse_thresholds
 from postcast.distributions.families import parameter_dims
 from postcast.distributions.forecast import Forecast, Status
@@ -119,7 +120,7 @@ def verify(domain: Domain, valid_times: Iterable[int]) -> int:
     Returns the number of cases whose verification is new or different.
     """
     issues = [issue for valid in sorted({*valid_times}) for issue in issues_valid_at(domain, valid)]
-    size, changes, count = domain.size(), Changes(), 0
+    size, changes, count = domain.size(), Changes(domain), 0
     step = max(1, _VERIFIED_AT_ONCE // max(1, size))
     for _, alike in groupby(issues, _form):
         group = list(alike)
@@ -157,6 +158,11 @@ def _verify_alike(domain: Domain, issues: list[Issue], size: int, changes: Chang
     return count
 
 
+def _quantity(domain: Domain) -> Quantity:
+    """An angle is scored around its circle."""
+    return Quantity("direction" if domain.fact("turn") else None, domain.units)
+
+
 def _stacked(domain: Domain, issues: Sequence[Issue], size: int) -> Forecast:
     """Issues of one form, along an unlabelled `time`."""
     family, shapes = issues[0].family, issues[0].parameters
@@ -167,13 +173,13 @@ def _stacked(domain: Domain, issues: Sequence[Issue], size: int) -> Forecast:
         name: (("time", "station", *dims[name]), part.reshape(len(issues), size, *shape))
         for (name, shape), part in zip(shapes.items(), parts, strict=True)
     }
-    return Forecast(family, xr.Dataset(arrays), domain.units)
+    return Forecast(family, xr.Dataset(arrays), _quantity(domain))
 
 
 def read_forecasts(domain: Domain, first: int = EARLIEST, last: int = LATEST) -> Forecast:
     """The distributions exactly as they were issued, on (time, lead, station).
 
-    Withdrawn ones are missing. The coordinate `in_training` marks those that are no evidence of skill.
+    Withdrawn ones are missing. The coordinate `in_training` marks those that prove no skill.
     """
     issues = issues_between(domain, first, last)
     if not issues:
@@ -199,4 +205,4 @@ def read_forecasts(domain: Domain, first: int = EARLIEST, last: int = LATEST) ->
     places = {key: ("station", np.array(sites[key], float)) for key in ("lat", "lon")}
     flags = (cases["in_training"] == 1).variable
     cases = cases.assign_coords({"in_training": flags, "station": sites["station"], **places})
-    return Forecast(flat.family, cases, domain.units)
+    return Forecast(flat.family, cases, _quantity(domain))

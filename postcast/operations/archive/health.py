@@ -94,10 +94,10 @@ def _recent_skill(domain: Domain, newest: int) -> dict[str, Any] | None:
     issues = [
         each for each in issues_between(domain, newest - _RECENT, newest) if not each.in_training
     ]
-    size = domain.size()
+    size, turn = domain.size(), domain.fact("turn")
     totals, times = np.zeros(len(VALUE_SUMS)), set()
     for issue in issues[:: 1 + len(issues) * size // _SCORED_AT_MOST]:
-        if (sums := value_sums(issue.columns(domain, size)).sum(axis=0)).any():
+        if (sums := value_sums(issue.columns(domain, size), turn).sum(axis=0)).any():
             totals += sums
             times.add(issue.time)
     total = dict(zip(VALUE_SUMS, totals, strict=True))

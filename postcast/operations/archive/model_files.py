@@ -3,11 +3,13 @@
 There are two copies at most: the model as it was fitted, and an adaptive model as it is now.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Literal
+
+import xarray as xr
 
 from postcast.errors import PostcastError
 from postcast.models.base import Model
@@ -32,6 +34,13 @@ def install_model(domain: Domain, model: Model, origin: str) -> None:
     domain.db.execute("INSERT INTO models VALUES (NULL, ?, ?, ?, ?, ?)", row)
     domain.db.execute("DELETE FROM model_files WHERE domain = ?", (domain.id,))
     store_model(domain, model, "fitted")
+
+
+def edit_memory(model: Model, change: Callable[[xr.Dataset], xr.Dataset]) -> None:
+    """Change the cases that an adaptive model remembers, also in its fits for single hours."""
+    for each in (model, *model.runs.values()):
+        if each.history is not None and "time" in each.history.dims:
+            each.history = change(each.history)
 
 
 def rename_origin(domain: Domain, origin: str) -> None:

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from postcast.datasets.cases.angles import wrapped
 from postcast.datasets.cases.thresholds import Threshold
 from postcast.operations.archive.domains import Domain
 from postcast.operations.archive.issues import Issue, named
@@ -29,7 +30,8 @@ Columns = Mapping[str, np.ndarray]
 class Changes:
     """What one run adds to a domain's tallies."""
 
-    def __init__(self) -> None:
+    def __init__(self, domain: Domain) -> None:
+        self._turn = domain.fact("turn")
         self._sites: dict[tuple[str, int, str], np.ndarray] = defaultdict(lambda: np.zeros(()))
         self._bins: dict[tuple[str, int, str], np.ndarray] = defaultdict(lambda: np.zeros(()))
 
@@ -37,7 +39,7 @@ class Changes:
         if issue.in_training or np.isnan(columns["observed"]).all():
             return
         key = (season_of(issue.valid), issue.lead, VALUES)
-        self._sites[key] = self._sites[key] + sign * value_sums(columns)
+        self._sites[key] = self._sites[key] + sign * value_sums(columns, self._turn)
         for event in issue.events:
             key = (*key[:2], event)
             by_site, by_percent = _event_sums(columns, event)
@@ -52,13 +54,16 @@ class Changes:
                     tiles.write(domain.db, key, tiles.read(domain.db, key, *change.shape) + change)
 
 
-def value_sums(columns: Columns) -> np.ndarray:
-    """`VALUE_SUMS` for each site."""
+def value_sums(columns: Columns, turn: float | None = None) -> np.ndarray:
+    """`VALUE_SUMS` for each site. With a `turn`, the values are angles."""
     observed = columns["observed"].astype(float)
-    error, absolute = columns["mean"] - observed, abs(columns["q0.5"] - observed)
+    error, median, raw = (columns[name] - observed for name in ("mean", "q0.5", "raw"))
     inside = (columns["q0.1"] <= observed) & (observed <= columns["q0.9"])
+    if turn:
+        error, median, raw = (wrapped(each, turn) for each in (error, median, raw))
+        inside = (observed - columns["q0.1"]) % turn <= (columns["q0.9"] - columns["q0.1"]) % turn
+    absolute, raw = abs(median), abs(raw)
     scored = np.isfinite(error + absolute + columns["crps"])
-    raw = abs(columns["raw"] - observed)
     both = scored & np.isfinite(raw)
     own = np.where(scored, [scored, columns["crps"], error, error**2, absolute, inside], 0)
     return np.vstack([own, np.where(both, [both, raw, absolute], 0)]).T

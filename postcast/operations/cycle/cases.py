@@ -18,6 +18,7 @@ from postcast.inference.own_units import Scale, source_keys
 from postcast.models.base import Model
 from postcast.operations.archive.domains import Domain
 from postcast.operations.archive.flags import read_flags, read_trusted
+from postcast.operations.archive.model_files import edit_memory
 from postcast.operations.archive.observations import differs, observed_times
 from postcast.operations.archive.times import EARLIEST, seconds
 from postcast.operations.cycle.intake import positions_of
@@ -56,13 +57,16 @@ class Observed:
             return
         known = history[["observation"]].transpose(*CASE, ...)
         stored, flagged = self._of(known)
-        if (unlearned := flagged & known["observation"].notnull().values).any():
-            kept = history["observation"].where(xr.Variable(CASE, ~unlearned))
-            self.model.history = history.assign(observation=kept)
+        if (flagged & known["observation"].notnull().values).any():
+            edit_memory(self.model, self._without_flagged)
         news = differs(stored, known["observation"].values)
         if news.any():
             changed = known.copy(data={"observation": np.where(news, stored, np.nan)})
             self.model.update(as_screened(changed.isel(time=news.any(axis=(1, 2)))))
+
+    def _without_flagged(self, history: xr.Dataset) -> xr.Dataset:
+        trusted = xr.Variable(CASE, ~self._of(history)[1])
+        return history.assign(observation=history["observation"].where(trusted))
 
     def cases(self, inputs: xr.Dataset, times: np.ndarray) -> xr.Dataset:
         """`inputs` at `times`. An observation whose model run was missed gets a case of its own."""

@@ -63,6 +63,7 @@ def adopt(
     """
     fit = _fit_digest(model)
     domain = open_domain(db, name, variable, Scale(model).units)
+    domain.set_fact("turn", model.training.quantity.turn)
     record = model_record(domain)
     is_new = record is None or record[1] != (origin or fit)
     if is_new and (record is None or _fit_digest(stored_model(domain, "fitted")) != fit):

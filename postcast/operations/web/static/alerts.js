@@ -34,7 +34,7 @@ export function warningList({ rules, warnings }, time) {
     onclick: () => go({ variable: row.variable, domain: null, station: row.station, in: row.domain, lead: row.lead, threshold: null, show: null }),
   }, html("span", {}, format.siteName(row)), html("b", {}, format.percent(row.probability)));
   const group = (own) => html("div", { class: "warning" },
-    html("h3", {}, own[0].warning, html("span", { class: "quiet" }, ` ${own[0].variable} ${own[0].event.replace(/\bdegC\b/, "°C")}`)),
+    html("h3", {}, own[0].warning, html("span", { class: "quiet" }, ` ${own[0].variable}: ${own[0].event.replace(/\bdegC\b/, "°C")}`)),
     html("div", { class: "group" }, own.slice(0, SHOWN).map(chip)),
     own.length > SHOWN && html("details", {},
       html("summary", {}, `${own.length - SHOWN} more`),

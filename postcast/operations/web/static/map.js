@@ -221,7 +221,7 @@ export class SiteMap {
       }
     });
     if (cell) this.#drawOutline(pen, colour, false);
-    [pen.strokeStyle, pen.lineWidth] = [colour("observed"), 2];
+    [pen.strokeStyle, pen.lineWidth] = [colour("ink"), 2];
     pen.beginPath();
     sites.forEach((site, i) => {
       if (!site.flag) return;

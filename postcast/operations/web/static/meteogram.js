@@ -6,7 +6,7 @@ import { chanceColumn, happened, levelOf } from "./events.js";
 import * as format from "./format.js";
 
 const BANDS = [["q0.05", "q0.95"], ["q0.1", "q0.9"], ["q0.25", "q0.75"]];
-const LOOK_BACK = 0.15; // of the forecast's length
+const LOOK_BACK = 0.04; // of the forecast's length
 
 export const timed = (columns) => rowsOf(columns).map((row) => ({ ...row, at: Date.parse(row.valid_time) }));
 
