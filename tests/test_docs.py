@@ -3,6 +3,7 @@
 import re
 import runpy
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -18,8 +19,8 @@ def named(paths):
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    for name in ("configs", "examples"):
-        (tmp_path / name).symlink_to(ROOT / name)
+    shutil.copytree(ROOT / "configs", tmp_path / "configs")  # so that `../out` lies here
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
     return tmp_path
 

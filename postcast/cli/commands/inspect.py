@@ -80,6 +80,30 @@ def inspect(
     emit(result, f"{_describe(found.seen)}\n\n{closing}", as_json)
 
 
+def _listed(variables: list[dict[str, Any]]) -> str:
+    """A line for each variable of a gridded file, and in GRIB for each of its kinds of level."""
+
+    def span(items: list[Any]) -> str:
+        texts = [f"{item:g}" if isinstance(item, float) else str(item) for item in items]
+        return ", ".join(texts) if len(texts) < 4 else f"{texts[0]} to {texts[-1]} ({len(texts)})"
+
+    lines, width = [], max((len(each["name"]) for each in variables), default=0)
+    for each in variables:
+        name, facts = each["name"], [each["description"], each["units"]]
+        if "axes" in each:
+            facts.append(" × ".join(f"{size} {dim}" for dim, size in each["axes"].items()))
+        else:
+            facts += [
+                each["shortName"] not in (name, "unknown") and f"shortName {each['shortName']}",
+                f"{each['typeOfLevel']} {span(each['levels'])}",
+                f"{each['stepType']} {span(each['steps'])} h",
+                each["members"] > 1 and f"{each['members']} members",
+            ]
+        known = [str(fact) for fact in facts if fact and fact != "unknown"]
+        lines.append(f"  {name:<{width}}  {'; '.join(known)}")
+    return "\n".join(["Variables", *lines]) if lines else ""
+
+
 def _describe(seen: dict[str, Any]) -> str:
     def some(items: list[Any]) -> str:
         return ", ".join(map(str, items[:8])) + (", ..." if len(items) > 8 else "")
@@ -97,7 +121,7 @@ def _describe(seen: dict[str, Any]) -> str:
         "Members": has_forecast and (seen["members"] or "mean and sd only"),
         "Units": seen["units"] or "not stated",
         "Gaps": f"{seen['gaps'] or 'none'}{longest}",
-        "Not used": some(seen["unused_columns"]),
+        "Not used": len(seen["variables"]) < 2 and some(seen["unused_columns"]),
         "Observed?": ", ".join(seen["possible_observations"]),
     }
     rows = [
@@ -105,6 +129,7 @@ def _describe(seen: dict[str, Any]) -> str:
         for name, v in seen["values"].items()
     ]
     parts = [
+        _listed(seen["variables"]),
         "\n".join(f"{name:<10}{fact}" for name, fact in facts.items() if fact),
         columns(["", "min", "mean", "max", "missing"], rows),
         "\n".join(

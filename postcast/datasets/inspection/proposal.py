@@ -79,7 +79,7 @@ def inspect(path: str, observations: str | None = None, settings: Sequence[str] 
     with warnings.catch_warnings(), collecting():
         warnings.simplefilter("ignore", PostcastWarning)  # `read` repeats those that matter
         named = None if observations else for_observations.get("value")
-        main = guess(find_files(path)[0], given, named, "forecasts" if observations else None)
+        main = guess(path, given, named, "forecasts" if observations else None)
         section = "forecasts" if main.is_forecast else "observations"
         keys: dict[str, Any] = {section: _section(path, main)}
         reasons = {f"{section}.{key}": reason for key, reason in main.reasons.items()}
@@ -114,6 +114,7 @@ def inspect(path: str, observations: str | None = None, settings: Sequence[str] 
         if has_forecast(data) and not obstacle and "predictors" not in given and main.spare:
             doubtful = _add_predictors(keys, reasons, data, main.spare)
     used = keys.get("forecasts", {}).get("predictors", ())
+    seen["variables"] = main.variables
     seen["unused_columns"] = [column for column in main.unused if column not in used]
     seen["possible_observations"] = doubtful
     Experiment.parse(keys, "inspect")

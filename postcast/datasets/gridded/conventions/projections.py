@@ -42,7 +42,7 @@ def with_positions(data: xr.Dataset, mapping: Hashable, file: str) -> xr.Dataset
     attrs = data[mapping].attrs
     described = json.dumps(attrs, default=lambda value: value.tolist(), sort_keys=True)
     axes = [(tuple(axis.values.tolist()), str(axis.attrs.get("units", ""))) for axis in (x, y)]
-    pyproj = require("pyproj", "grib")
+    pyproj = require("pyproj", "projections")
     try:
         lon, lat = _positions(described, *axes)
     except (pyproj.exceptions.ProjError, KeyError, TypeError, PostcastError) as error:
@@ -61,7 +61,7 @@ Axis = tuple[tuple[float, ...], str]
 
 @lru_cache(maxsize=1)  # the files of an archive share one grid
 def _positions(described: str, x: Axis, y: Axis) -> tuple[np.ndarray, np.ndarray]:
-    pyproj, attrs = require("pyproj", "grib"), json.loads(described)
+    pyproj, attrs = require("pyproj", "projections"), json.loads(described)
     proj4 = next(
         (attrs[key] for key in ("proj4", "proj4_params", "proj4string") if key in attrs), None
     )
