@@ -9,7 +9,7 @@ from postcast.datasets.tables import read_table
 
 def test_a_table_becomes_a_report_and_an_onnx_model(tmp_path, monkeypatch, cli):
     monkeypatch.chdir(tmp_path)
-    data = pc.simulate(days=80, stations=2, members=3, leads=(1,))
+    data = pc.simulate(days=80, stations=4, members=3, leads=(1,))
     table = data.forecast.to_series().unstack().add_prefix("m")
     table.join(data.observation.to_series()).reset_index().to_csv("f.csv", index=False)
     (tmp_path / "e.yaml").write_text(
@@ -32,7 +32,7 @@ def test_a_mistyped_year_is_refused(tmp_path):
 @pytest.mark.filterwarnings("ignore")
 def test_zarr_is_read_in_chunks(tmp_path):
     pytest.importorskip("zarr"), pytest.importorskip("dask")
-    data = pc.simulate(days=5, stations=2, members=2, leads=(1,))
+    data = pc.simulate(days=5, stations=4, members=2, leads=(1,))
     data.to_zarr(tmp_path / "d.zarr")
     np.testing.assert_array_equal(
         pc.read(tmp_path / "d.zarr", chunks="auto").forecast, data.forecast

@@ -14,7 +14,7 @@ from postcast.datasets.tables import Table, usual_names
 _NUMBERED = re.compile(r"(\D.*?|)(\d+)(\D*)")
 _MEMBER = re.compile(r"^[mef]\W*_?$|mem|mbr|ens|forc|fc|pert", re.IGNORECASE)
 _MEAN = re.compile(r"mean|average|avg|mittel", re.IGNORECASE)
-_SPREADS = ("sd", "std", "stdev", "stddev", "spread", "sigma")
+_SPREADS = ("sd", "std", "stdev", "stddev", "spread", "sprd", "sigma")
 #: What tells one variable, level or lead from another in a column's name.
 _VARIABLE = re.compile(
     r"(?<![a-z])(?:[tduv]d?\d+m?|t[dxn]|t?_?(?:max|min)|temp\w*?|dew\w*?|apparent|sst|skt|soil|rh"
@@ -78,7 +78,8 @@ def _numbered_members(table: Table, values: pd.DataFrame) -> list[Candidate]:
     found = []
     for (stem, end), columns in sorted(groups.items(), key=lambda group: -len(group[1])):
         alike = _MEMBER.search(stem) or len(distances(values[columns], values[columns[0]])) > 1
-        if len(columns) > 1 and alike:
+        is_window = _MEAN.search(stem) and not _MEMBER.search(stem)  # as in rain_mean0612
+        if len(columns) > 1 and alike and not (is_window and _means(table, values)):
             pattern = f"{escape(stem)}[0-9]*{escape(end)}"
             members = pattern if matching(table.columns, pattern) == columns else columns
             found.append(

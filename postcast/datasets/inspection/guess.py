@@ -6,7 +6,7 @@ from typing import Any
 
 from postcast.datasets.providers.profile import Variable
 
-OBSERVED = re.compile(r"(?<![a-z])(obs|meas|truth|actual|next|mess|beob|gauge|buoy)", re.I)
+OBSERVED = re.compile(r"(?<![a-z])([a-z]?obs|meas|truth|actual|next|mess|beob|gauge|buoy)", re.I)
 NO_LEAD = "the file does not say; write how far ahead the forecast looks"
 
 

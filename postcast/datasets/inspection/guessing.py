@@ -85,7 +85,7 @@ class _TableGuesser:
         result = self.result
         if self.role is None and result.observed is None:
             named = self.table.usual(*usual_names.OBSERVATION)
-            measured = [column for column in values if not is_model_output(column)]
+            measured = [column for column in values if self._may_be_observed(column, [])]
             result.observed = named or next(filter(OBSERVED.search, measured), None)
             if result.observed and not named:
                 self.reasons["observations"] = "guessed from its name"
@@ -169,8 +169,9 @@ class _TableGuesser:
                 if doubtful is None:
                     break
                 self.codes[column] = doubtful
-            if not np.isnan(values).all() and (column in named or not is_label(column, values)):
+            if not np.isnan(values).all():
                 columns[column] = values
+        columns = {c: v for c, v in columns.items() if c in named or not is_label(c, v)} or columns
         self.all_values = columns
         return pd.DataFrame({column: values[::step] for column, values in columns.items()})
 
@@ -178,7 +179,10 @@ class _TableGuesser:
         """Choose the forecast's keys, and return the columns that they use."""
         keys, result = self.keys, self.result
         if not _FORECAST_KEYS & set(keys):
-            others = values.drop(columns=[result.observed], errors="ignore")
+            others = values.drop(
+                columns=[result.observed, self.table.usual(*usual_names.OBSERVATION)],
+                errors="ignore",
+            )
             keys.update(self._forecast_keys(others, values.get(result.observed)))
         names = [keys.get(key, []) for key in (*_FORECAST_KEYS, "sd")]
         used = self.table.match([str(name) for part in names for name in np.atleast_1d(part)])
@@ -200,7 +204,8 @@ class _TableGuesser:
             return False
         sites = self.table.labels(self.keys["station"])[0] if "station" in self.keys else 0
         values = pd.Series(self.all_values[column])
-        return bool(values.groupby(np.broadcast_to(sites, len(values))).nunique().max() > 1)
+        by_site = values.groupby(np.broadcast_to(sites, len(values)))
+        return bool(by_site.nunique().max() > 1 or by_site.count().max() < 3)
 
     def _forecast_keys(self, values: pd.DataFrame, truth: pd.Series | None) -> dict[str, Any]:
         is_long = "member" in self.keys
