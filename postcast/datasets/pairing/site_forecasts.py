@@ -7,6 +7,7 @@ from typing import Any
 
 import xarray as xr
 
+from postcast.datasets.cases.groups import with_groups
 from postcast.datasets.cases.layout import CORE, site_dims
 from postcast.datasets.cases.quantity import Quantity
 from postcast.datasets.cases.recognition import with_target
@@ -50,6 +51,7 @@ class SiteReader:
                 every = self._with_ground(source.model_copy(update={"lead": None}), observed)
                 if every[0].data.sizes["lead"] > 1:
                     files, ground = replace(every[0], source=files.source), every[1]
+        files = replace(files, data=with_groups(files.data, source.groups, strict=not self.is_new))
         if self.kind == "direction":
             data = with_target(files.data, Quantity(self.kind))
             files = replace(files, data=data)
