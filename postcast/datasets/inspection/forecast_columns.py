@@ -92,6 +92,7 @@ def _means(table: Table, values: pd.DataFrame) -> list[Candidate]:
     return [
         ({"mean": column, "sd": spread}, values[column])
         for column in filter(_MEAN.search, values.columns)
+        if column == (whole := column.rstrip("0123456789")) or whole not in values
         if (spread := table.usual(*(_MEAN.sub(word, column) for word in _SPREADS)))
     ]
 

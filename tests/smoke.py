@@ -1,4 +1,7 @@
-"""One quick use of each dependency. `make lower-bounds` runs it on their oldest versions."""
+"""One quick use of each dependency. `make lower-bounds` runs it on their oldest versions.
+
+It repeats other tests, so its name keeps it out of `make test`.
+"""
 
 import numpy as np
 import pytest
