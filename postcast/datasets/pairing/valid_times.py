@@ -1,6 +1,6 @@
 """Which observation belongs to a valid time: by its stamp, within a tolerance, or by its date."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
 import numpy as np
@@ -49,7 +49,10 @@ def matched(
             rows = _by_overlap(rows, series, valid, file)
     _report(rows, times, valid, file)
     if tolerance:
-        return _nearest_of_each_site(series, valid, tolerance)
+        match = _nearest_of_each_site(series, valid, tolerance)
+        if clock.PLAIN_DATES in series.attrs and (match.late or match.early):
+            return replace(match, late=match.late + 2 * _HALF_DAY)  # a date lasts a day
+        return match
     values = series.variable.transpose("time", ...)
     used, at = np.unique(np.maximum(rows, 0), return_inverse=True)
     values = values if len(used) == len(times) else values[used]
@@ -136,7 +139,7 @@ def _by_date(
     dated = series.attrs.get(clock.PLAIN_DATES)
     own = dated or series.attrs.get(WRITTEN_IN)
     hours, wanted_hours = (np.unique(clock.time_of_day(each)) for each in (times, valid))
-    by_zone = (dated or zone) and not np.isin(wanted_hours, hours).all()
+    by_zone = (dated or zone) and not np.array_equal(wanted_hours, hours)
     if (rows >= 0).any() and not by_zone:
         return rows, times
     written = clock.on_the_wall(times, own)

@@ -149,7 +149,8 @@ def _assumed(data: xr.Dataset, schedule: Schedule, source: ForecastSource, file:
         data = _at_period_ends(data, period, source, file)
         return _described(data, clock.DAY if has_steps else schedule.period, statistic)
     if not has_steps:
-        note(file, f"each value was taken to be the {schedule}, as observed; {_KEYS} change that")
+        said = f"each value was taken to be the {schedule}, as observed; {_KEYS} confirm that"
+        note(file, said, warn=schedule.statistic != "sum" and _length(schedule.period) >= clock.DAY)
         return _described(data, schedule.period, statistic)
     if statistic != "sum":
         return data
