@@ -5,6 +5,7 @@ import xarray as xr
 from postcast.datasets.cases.layout import CORE, moments
 from postcast.datasets.cases.units import conversion, convert, stated_units
 from postcast.datasets.notes import count, note
+from postcast.datasets.pairing.periods.trained import require_one_period
 from postcast.errors import PostcastError, blaming
 from postcast.moved import forward
 
@@ -13,6 +14,7 @@ __getattr__ = forward(__name__, "postcast.datasets.cases.roots")
 
 def in_one_unit(data: xr.Dataset, file: str = "the data", units: str | None = None) -> xr.Dataset:
     """`data` in `units`, or else in those of its observations, where both sides state them."""
+    require_one_period(data)
     stated = {name: stated_units(data[name].attrs.get("units")) for name in CORE if name in data}
     for name in (name for name, own in stated.items() if not own and "units" in data[name].attrs):
         attrs = {key: value for key, value in data[name].attrs.items() if key != "units"}

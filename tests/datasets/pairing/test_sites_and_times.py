@@ -70,7 +70,7 @@ def test_wind_comes_from_its_components_in_new_files_too(tmp_path, stations, qua
 
 def test_a_wind_along_a_grids_axis_is_turned_to_true_north():
     calm = xr.DataArray([0.0, 0.0], {"grid_north": ("station", [20.0, 20.0])}, "station")
-    direction = wind(calm, calm + [5, 0], "direction", "f.nc")
+    direction = wind(calm, calm.copy(data=[5.0, 0.0]), "direction", "f.nc")
     np.testing.assert_allclose(direction, [200, np.nan])
 
 
