@@ -14,7 +14,8 @@ from postcast.datasets.cases.series import usual_step
 from postcast.distributions.forecast import Forecast, Status
 from postcast.errors import PostcastError
 from postcast.models.base import Model, Settings
-from postcast.options import Duration
+from postcast.models.keywords import takes
+from postcast.options import Duration, Parsed
 from postcast.progress import track
 from postcast.training import arma
 from postcast.training.amounts import (
@@ -36,16 +37,26 @@ _MOST_VALUES = 10**9
 
 
 class AutoregressionSettings(Settings):
-    order: Order | None = None  #: default: the best up to `max_order` by the `criterion`
+    order: Order | None = None
+    """The number of lags. If not given, each site's best up to `max_order`."""
     max_order: Order = 7
+    """The most lags that are tried."""
     criterion: Literal["aic", "bic", "hqic"] = "bic"
+    """The information criterion that chooses the order."""
     moving_average: Order = 0
+    """The number of moving-average terms."""
     differences: Annotated[int, Field(ge=0, le=2)] = 0
-    seasonal: tuple[Order, Order, Order, Order] | None = None  #: P, D, Q and the period in steps
-    harmonics: Annotated[int, Field(ge=0, le=12)] = 0  #: of the annual cycle, removed first
-    step: Duration | None = None  #: default: the usual spacing of the observations
+    """How often the series is differenced. 1 or 2 gives ARIMA."""
+    seasonal: Parsed[tuple[Order, Order, Order, Order]] | None = None
+    """P, D, Q and the period in steps, such as `[0, 1, 1, 12]`."""
+    harmonics: Annotated[int, Field(ge=0, le=12)] = 0
+    """Waves of the annual cycle, which are removed first."""
+    step: Duration | None = None
+    """The time of one step. If not given, the usual spacing of the observations."""
     family: NormalFamily = "auto"
+    """`auto` is `squared:normal` for an amount such as rain, and `normal` otherwise."""
     min_cases: Annotated[int, Field(ge=3)] = 10
+    """A site with fewer observations gets no forecast."""
 
     @model_validator(mode="after")
     def _sound_terms(self) -> Self:
@@ -65,12 +76,23 @@ class AutoregressionSettings(Settings):
 
 
 class Autoregression(Model):
-    """AR, ARMA or seasonal ARIMA for each site. Forecasts use the observations known by then."""
+    """AR, ARMA or seasonal ARIMA for each site. Forecasts use the observations known by then.
+
+    >>> import postcast as pc
+    >>> data = pc.simulate(days=120, leads=[1])
+    >>> model = pc.Autoregression(order=2).fit(data.isel(time=slice(100)))
+    >>> model.predict(data.isel(time=[-1])).kind
+    'parametric'
+    """
 
     method = "autoregression"
     settings_class = AutoregressionSettings
     settings: AutoregressionSettings
     keeps_sites = True
+
+    @takes(AutoregressionSettings)
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
 
     @property
     def adaptive(self) -> bool:

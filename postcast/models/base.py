@@ -46,7 +46,7 @@ from postcast.models.run_views import cover_runs
 from postcast.models.safeguards import Safeguards
 from postcast.models.site_table import labelled_coefficients
 from postcast.models.summary import as_html, fitted_on
-from postcast.options import Duration, Options
+from postcast.options import Duration, Options, Parsed
 from postcast.quality.screen import screen_training
 from postcast.training.as_of import NO_DELAY, latest_known
 from postcast.training.chunked import Work, along_sites, gather_blocks, is_lazy, map_blocks
@@ -80,7 +80,7 @@ class Settings(Options):
     """Where PyTorch computes, such as `cpu` or `cuda`."""
     delay: Duration = NO_DELAY
     """How long after it was made an observation becomes known, such as `6h`."""
-    quality: Quality = QualityKeys()
+    quality: Parsed[Quality] = QualityKeys()
     """`False` learns from suspect observations too; or give `limit`, `accept` and `withdraw`."""
     lower: Limit = AUTO
     """The least possible value: a number, a variable, or None. `auto` is the quantity's."""
@@ -114,6 +114,9 @@ class Settings(Options):
             return possible
         given = [side for side in SIDES if getattr(self, side) != AUTO]
         return possible.under(family, SIDES if family.startswith(BOUNDED) else given, self.lower)
+
+
+Settings.__doc__ = with_options(Settings.__doc__ or "", Settings)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Climatology: what was observed at this site, in this season, in the training period."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -11,22 +11,32 @@ from pydantic import Field
 from postcast.datasets.cases.layout import on_cases, site_dims, valid_time
 from postcast.distributions.forecast import Forecast, Status
 from postcast.models.base import Model, Settings
+from postcast.models.keywords import takes
 from postcast.training.as_of import observed_series
 
 _SEASON = np.timedelta64(92, "D")  # a shorter record has no seasons to tell apart
 
 
 class ClimatologySettings(Settings):
-    seasonal: bool = True  #: one distribution for each month, from it and its two neighbours
-    members: Annotated[int, Field(ge=1, le=1000)] = 50  #: quantiles that stand for the sample
+    seasonal: bool = True
+    """Whether each month has a distribution of its own, from it and its two neighbours."""
+    members: Annotated[int, Field(ge=1, le=1000)] = 50
+    """How many quantiles stand for the observations."""
     min_cases: Annotated[int, Field(ge=1)] = 10
+    """With fewer observations, the next wider sample is used."""
 
 
 class Climatology(Model):
     """An ensemble of evenly spaced quantiles of the training observations.
 
-    Each site has one for each month and hour of the day. Where that leaves too few cases, it
-    uses all seasons at that hour, then all its observations, and then all sites together.
+    Each site has one for each month and hour of the day. Where that leaves too few cases, it uses
+    all seasons at that hour, then all its observations, and then all sites together.
+
+    >>> import postcast as pc
+    >>> data = pc.simulate(days=120, leads=[1])
+    >>> model = pc.Climatology().fit(data.isel(time=slice(100)))
+    >>> model.predict(data.isel(time=[-1])).kind
+    'ensemble'
     """
 
     method = "climatology"
@@ -34,6 +44,10 @@ class Climatology(Model):
     settings_class = ClimatologySettings
     settings: ClimatologySettings
     keeps_sites = True
+
+    @takes(ClimatologySettings)
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
 
     @property
     def sitewise(self) -> bool:

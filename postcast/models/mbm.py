@@ -1,6 +1,6 @@
 """Member-by-member calibration by minimum CRPS."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from postcast.errors import PostcastError
 from postcast.models import regressors
 from postcast.models.base import Settings
 from postcast.models.features import is_feedback
+from postcast.models.keywords import takes
 from postcast.models.pooled_fallback import fallback_notes, in_force, with_coefficients
 from postcast.models.raw_members import STAND_INS, member_array
 from postcast.models.site_table import site_table
@@ -28,8 +29,11 @@ _BLOCK = 2**18  # member values in one batch
 
 class MBMSettings(Settings):
     predictors: regressors.Predictors = Field(default_factory=list)
+    """Further terms of the mean: variables, or `all` of them."""
     pooled: bool = False
+    """Whether all sites share one fit for each lead."""
     min_cases: Annotated[int, Field(ge=1)] = 20
+    """A site with fewer uses the fit over all sites."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -56,12 +60,25 @@ class MemberByMember(nn.Module):
 
 
 class MBM(Trainable[MemberByMember]):
-    """Shifts and stretches the ensemble, so members keep their order across sites and leads."""
+    """Member-by-member calibration (Van Schaeybroeck and Vannitsem 2015).
+
+    It shifts and stretches the ensemble, so members keep their order across sites and leads.
+
+    >>> import postcast as pc
+    >>> data = pc.simulate(days=120, leads=[1])
+    >>> model = pc.MBM().fit(data.isel(time=slice(100)))
+    >>> model.predict(data.isel(time=[-1])).kind
+    'ensemble'
+    """
 
     method = "mbm"
     fits_by_hour = True
     settings_class = MBMSettings
     settings: MBMSettings
+
+    @takes(MBMSettings)
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
 
     @property
     def sitewise(self) -> bool:

@@ -177,9 +177,18 @@ def _in_order(groups: Mapping[str, xr.Dataset]) -> list[xr.Dataset]:
 
 
 def load(path: PathLike, device: str = "cpu") -> Model:
-    """The model that `Model.save` wrote to `path`, ready to predict on `device`.
+    """A saved model, ready to predict.
 
-    No code in the file is run, and damage is detected.
+    No code in the file is run, no module that it names is imported, and damage is detected.
+
+    Args:
+        path: A file that `Model.save` or `postcast fit` wrote.
+        device: Where PyTorch computes.
+
+    >>> import postcast as pc
+    >>> pc.EMOS().fit(pc.simulate(days=60)).save("emos.nc")
+    >>> pc.load("emos.nc")
+    <EMOS() fitted on temperature (degC) at 12 stations, 2020-01-02 to 2020-03-03>
     """
     if not Path(path).is_file():
         raise PostcastError(f"{path}: no such model file; `postcast fit` writes one")

@@ -1,24 +1,34 @@
 """Persistence: the weather stays as it was last observed."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
 from postcast.datasets.cases.layout import on_cases
 from postcast.distributions.forecast import Forecast
 from postcast.models.base import Model, Settings
+from postcast.models.keywords import takes
 from postcast.training.as_of import latest_observed, observed_series
 from postcast.training.windows import still_needed
 
 
 class PersistenceSettings(Settings):
-    same_hour: bool = True  #: persist the observation at the valid time's hour of the day
+    same_hour: bool = True
+    """Whether to persist the observation at the valid time's hour of the day."""
 
 
 class Persistence(Model):
     """The latest observation that was known at the issue time, as a point forecast.
 
-    With several observations a day it is the latest one at the hour of the valid time, so that
-    the daily cycle does not make the reference easy to beat.
+    With several observations a day it is the latest one at the hour of the valid time, so that the
+    daily cycle does not make the reference easy to beat.
+
+    >>> import postcast as pc
+    >>> data = pc.simulate(days=120, leads=[1])
+    >>> model = pc.Persistence().fit(data.isel(time=slice(100)))
+    >>> model.predict(data.isel(time=[-1])).kind
+    'point'
     """
 
     method = "persistence"
@@ -26,6 +36,10 @@ class Persistence(Model):
     settings_class = PersistenceSettings
     settings: PersistenceSettings
     keeps_sites = True
+
+    @takes(PersistenceSettings)
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
 
     @property
     def adaptive(self) -> bool:

@@ -7,10 +7,10 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from postcast.datasets.config.in_memory import with_data_as_path
 from postcast.datasets.config.table_format import listed
-from postcast.options import Options
+from postcast.options import Options, Parsed
 
-Names = Annotated[list[str], BeforeValidator(listed), Field(min_length=1)]
-Numbers = Annotated[list[float], BeforeValidator(listed), Field(min_length=1)]
+Names = Annotated[Parsed[list[str]], BeforeValidator(listed), Field(min_length=1)]
+Numbers = Annotated[Parsed[list[float]], BeforeValidator(listed), Field(min_length=1)]
 
 
 class Region(Options):

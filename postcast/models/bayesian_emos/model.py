@@ -1,6 +1,7 @@
 """The `bayesian-emos` method."""
 
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from postcast.models.bayesian_emos.problem import Problem, learn_scaling
 from postcast.models.bayesian_emos.settings import BayesianEMOSSettings
 from postcast.models.emos.family import FAMILIES
 from postcast.models.features import feedback_in
+from postcast.models.keywords import takes
 from postcast.models.site_table import site_table
 from postcast.training.pooling import Prior, SiteCases
 from postcast.training.windows import still_needed
@@ -30,13 +32,23 @@ class BayesianEMOS(Model):
     """EMOS whose coefficients at each site scatter about those of the network.
 
     A short record is drawn toward the network, a new station gets the network's prior, and the
-    doubt about the coefficients widens the forecast.
+    uncertainty in the coefficients widens the forecast.
+
+    >>> import postcast as pc
+    >>> data = pc.simulate(days=120, leads=[1])
+    >>> model = pc.BayesianEMOS(steps=20).fit(data.isel(time=slice(100)))
+    >>> model.predict(data.isel(time=[-1])).kind
+    'parametric'
     """
 
     method = "bayesian-emos"
     fits_by_hour = True
     settings_class = BayesianEMOSSettings
     settings: BayesianEMOSSettings
+
+    @takes(BayesianEMOSSettings)
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
 
     @property
     def adaptive(self) -> bool:

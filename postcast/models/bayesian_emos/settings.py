@@ -12,12 +12,19 @@ from postcast.training.windows import Window
 
 class BayesianEMOSSettings(FamilySettings):
     predictors: Predictors = Field(default_factory=list)
+    """Further inputs: variables, `all` of them, features by name, or the `standard` ones."""
     window: Window | None = None
+    """Learn from the last `40d`, or from the latest `25` observed dates."""
     inference: Literal["svi", "nuts"] = "svi"
-    steps: Annotated[int, Field(ge=1, le=10**6)] = 120  #: of SVI
+    """Variational inference, or the slower NUTS sampler for at most 2,000 unknowns."""
+    steps: Annotated[int, Field(ge=1, le=10**6)] = 120
+    """The steps of variational inference."""
     learning_rate: Annotated[float, Field(gt=0)] = 0.05
-    draws: Annotated[int, Field(ge=20, le=10**5)] = 300  #: of NUTS
+    """Their size."""
+    draws: Annotated[int, Field(ge=20, le=10**5)] = 300
+    """The draws of NUTS, after as many of warm-up."""
     components: Annotated[int, Field(ge=1, le=25)] = 5
+    """The size of the forecast's mixture. 1 gives the plain family."""
 
     @model_validator(mode="after")
     def _supported(self) -> Self:

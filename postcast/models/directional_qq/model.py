@@ -1,7 +1,7 @@
 """`directional-qq`: a power law whose coefficients turn with the direction of the waves."""
 
 import warnings
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -17,27 +17,43 @@ from postcast.models.directional_qq.law_module import PowerLawModule
 from postcast.models.directional_qq.point import LawSettings, PointFit, Series, fit_points
 from postcast.models.directional_qq.power_law import Calibration, PowerLaw, term_names
 from postcast.models.directional_qq.sectors import centres
+from postcast.models.keywords import takes
 
 _BLOCK_VALUES, _BLOCK_STATIONS = 2**21, 512
 _LAW = ("log_b", "c", "plain_log_b", "plain_c")
 
 
 class DirectionalQQSettings(Settings, LawSettings):
-    ridge: Annotated[float, Field(gt=0)] | None = None  #: by default chosen by cross-validation
-    min_cases: Annotated[int, Field(ge=10)] = 30  #: under this, a site takes the pooled law
-    pooled: bool = False  #: one law for all sites
+    ridge: Annotated[float, Field(gt=0)] | None = None
+    """The penalty on the harmonics. If not given, it is chosen by cross-validation."""
+    min_cases: Annotated[int, Field(ge=10)] = 30
+    """A site with fewer takes the law of all sites."""
+    pooled: bool = False
+    """Whether all sites share one law."""
 
 
 class DirectionalQQ(Model):
-    """Hs_cal = b(θ)·Hs^c(θ), fitted to overlapping sectors' quantiles, for each site and lead.
+    """Calibrates wave height by direction.
+
+    Hs_cal = b(θ)·Hs^c(θ), fitted to overlapping sectors' quantiles, for each site and lead.
 
     θ is the variable `direction`, in degrees. Without it the law is the direction-free one. Each
     member of an ensemble is calibrated, and a single value gives a point forecast.
+
+    >>> import postcast as pc
+    >>> data = pc.simulate(days=120, leads=[1])
+    >>> model = pc.DirectionalQQ().fit(data.isel(time=slice(100)))
+    >>> model.predict(data.isel(time=[-1])).kind
+    'ensemble'
     """
 
     method = "directional-qq"
     settings_class = DirectionalQQSettings
     settings: DirectionalQQSettings
+
+    @takes(DirectionalQQSettings)
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
 
     @property
     def sitewise(self) -> bool:

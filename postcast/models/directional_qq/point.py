@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from postcast.models.directional_qq.power_law import (
     Calibration,
@@ -23,9 +23,14 @@ _FOLDS = 4
 class LawSettings(Options):
     """The options of b(θ)·Hs^c(θ)."""
 
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
     sectors: Annotated[int, Field(ge=4, le=360, multiple_of=2)] = SECTORS
-    harmonics: Annotated[int, Field(ge=0, le=16)] = 6  #: of b and c; fewer if the sectors are few
-    extremes: Annotated[float, Field(ge=0)] = 1.0  #: the weight of MVRExt; 0 turns it off
+    """The number of overlapping sectors of direction. It must be even."""
+    harmonics: Annotated[int, Field(ge=0, le=16)] = 6
+    """The waves in log b and c; fewer if the sectors are few. 0 ignores the direction."""
+    extremes: Annotated[float, Field(ge=0)] = 1.0
+    """The weight of the term that fits the highest values (MVRExt). 0 turns it off."""
 
     @property
     def resolved_harmonics(self) -> int:

@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 from functools import cache
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import xarray as xr
@@ -14,6 +14,7 @@ from postcast.datasets.cases.series import time_of_year
 from postcast.distributions.forecast import Forecast
 from postcast.models.downscaling.base import DownscalingSettings, PatternModel, TrainingDays
 from postcast.models.downscaling.mixing import Local
+from postcast.models.keywords import takes
 from postcast.options import Duration
 from postcast.training.neighbours import Seasons, gather, neighbours
 
@@ -24,8 +25,11 @@ _thread_pools = cache(ThreadpoolController)
 
 class AnalogsSettings(DownscalingSettings):
     neighbours: Annotated[int, Field(ge=1, le=10_000)] = 25
-    weighted: bool = False  #: by the inverse of the distance
-    window: Duration | None = None  #: the most that an analog's day of the year may differ
+    """The number of analogs."""
+    weighted: bool = False
+    """Whether each is weighed by the inverse of its distance."""
+    window: Duration | None = None
+    """The most that an analog's day of the year may differ, such as `30d`."""
 
 
 class Analogs(PatternModel):
@@ -33,6 +37,12 @@ class Analogs(PatternModel):
 
     The model keeps a copy of the training observations. From 128 MB on it refers to the caller's
     array instead, since a copy would double the memory.
+
+    >>> import postcast as pc
+    >>> data = pc.simulate(days=120, leads=[1], fields=True)
+    >>> model = pc.Analogs(neighbours=10).fit(data.isel(time=slice(100)))
+    >>> model.predict(data.isel(time=[-1])).kind
+    'ensemble'
     """
 
     method = "analogs"
@@ -40,6 +50,10 @@ class Analogs(PatternModel):
     settings: AnalogsSettings
     coherent = True
     reports_cases = False
+
+    @takes(AnalogsSettings)
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
 
     def _observations(self, data: xr.Dataset) -> np.ndarray:
         if data["observation"].nbytes < _LARGEST_COPY:

@@ -32,8 +32,10 @@ _BLOCK = 2**15  # members times stations that are downscaled at a time
 
 
 class DownscalingSettings(PatternSettings):
-    members: Literal["mixture", "mean"] = "mixture"  #: downscale each member, or their mean
+    members: Literal["mixture", "mean"] = "mixture"
+    """Whether to downscale each member and mix the results, or their mean."""
     min_cases: Annotated[int, Field(ge=2)] = 10
+    """A site with fewer training cases gets no forecast."""
 
 
 @dataclass(frozen=True)

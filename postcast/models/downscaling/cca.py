@@ -1,7 +1,7 @@
 """Canonical correlation between the pattern and the stations (Gutiérrez et al. 2004, §3.5)."""
 
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -13,24 +13,37 @@ from torch import Tensor
 
 from postcast.models.downscaling.base import TrainingDays
 from postcast.models.downscaling.linear import LinearModel, LinearSettings, coefficient_rows
+from postcast.models.keywords import takes
 from postcast.training.least_squares import least_squares
 
 
 class CCASettings(LinearSettings):
-    modes: Annotated[int, Field(ge=1)] | None = None  #: default: those that pass Bartlett's test
-    local_components: Annotated[int, Field(ge=1)] | None = None  #: EOFs of the stations
+    modes: Annotated[int, Field(ge=1)] | None = None
+    """The canonical pairs to keep. If not given, those that pass Bartlett's test at 5 %."""
+    local_components: Annotated[int, Field(ge=1)] | None = None
+    """EOFs of the observations. If not given, 20, or a tenth of the cases if that is fewer."""
 
 
 class CCA(LinearModel):
     """Predicts each station from the pattern's leading canonical variates.
 
-    `parameters` hold each mode's `correlation`, the `canonical_weights` that give its variate,
-    and the anomalies that go with one unit of it: `canonical_pattern` and `local_pattern`.
+    `parameters` hold each mode's `correlation`, the `canonical_weights` that give its variate, and
+    the anomalies that go with one unit of it: `canonical_pattern` and `local_pattern`.
+
+    >>> import postcast as pc
+    >>> data = pc.simulate(days=120, leads=[1], fields=True)
+    >>> model = pc.CCA(modes=2).fit(data.isel(time=slice(100)))
+    >>> model.predict(data.isel(time=[-1])).kind
+    'parametric'
     """
 
     method = "cca"
     settings_class = CCASettings
     settings: CCASettings
+
+    @takes(CCASettings)
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
 
     def _learn(self, cases: TrainingDays, shared: xr.Dataset) -> xr.Dataset:
         (family, y), x = self._target(cases), self._tensor(cases.scores)

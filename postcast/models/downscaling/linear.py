@@ -19,6 +19,7 @@ Ridge = Annotated[float, Field(ge=0)] | Literal["auto"]
 
 class LinearSettings(DownscalingSettings):
     family: NormalFamily = "auto"
+    """`auto` is `squared:normal` for an amount such as rain, and `normal` otherwise."""
 
 
 class LinearOutput(nn.Module):

@@ -1,6 +1,6 @@
 """Logistic regression of events on the pattern (Gutiérrez et al. 2004, §3.4.3)."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -15,13 +15,17 @@ from postcast.models.downscaling.base import DownscalingSettings, TrainingDays
 from postcast.models.downscaling.linear import coefficient_rows
 from postcast.models.downscaling.mixing import Local
 from postcast.models.downscaling.network import NetworkModel
+from postcast.models.keywords import takes
 from postcast.training.likelihood import logistic_regression
 
 
 class LogisticSettings(DownscalingSettings):
-    thresholds: Numbers | None = None  #: default: the experiment's
-    levels: Annotated[int, Field(ge=0, le=100)] = 11  #: further thresholds, at quantiles
+    thresholds: Numbers | None = None
+    """The events. If not given, the experiment's."""
+    levels: Annotated[int, Field(ge=0, le=100)] = 11
+    """How many further thresholds lie at each site's quantiles."""
     ridge: Annotated[float, Field(ge=0)] = 1.0
+    """The penalty on the slopes: the inverse of scikit-learn's `C`."""
 
 
 class Exceedance(nn.Module):
@@ -45,11 +49,21 @@ class Logistic(NetworkModel):
 
     Further thresholds at the station's quantiles make a whole distribution of it: each interval
     between two thresholds puts its probability on the mean of its training observations.
+
+    >>> import postcast as pc
+    >>> data = pc.simulate(days=120, leads=[1], fields=True)
+    >>> model = pc.Logistic(thresholds=[15]).fit(data.isel(time=slice(100)))
+    >>> model.predict(data.isel(time=[-1])).kind
+    'ensemble'
     """
 
     method = "logistic"
     settings_class = LogisticSettings
     settings: LogisticSettings
+
+    @takes(LogisticSettings)
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
 
     @property
     def _outputs(self) -> tuple[str, ...]:

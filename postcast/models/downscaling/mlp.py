@@ -14,6 +14,7 @@ from postcast.errors import PostcastError
 from postcast.models.downscaling.base import DownscalingSettings, TrainingDays
 from postcast.models.downscaling.heads import HEADS, Head
 from postcast.models.downscaling.network import NetworkModel
+from postcast.models.keywords import takes
 from postcast.training.minibatch import load_weights, seeded, train, weights_of
 
 _ACTIVATIONS = {
@@ -26,19 +27,31 @@ _TRAINING = {"epochs", "batch_size", "learning_rate", "patience"}
 
 
 class MLPSettings(DownscalingSettings):
-    #: `auto` is `bernoulli-gamma` for an amount such as rain, and `normal` otherwise.
     family: Literal["auto", "point", "event", "normal", "bernoulli-gamma"] = "auto"
-    thresholds: Numbers | None = None  #: of the `event` family; default: the experiment's
+    """`auto` is `bernoulli-gamma` for an amount such as rain, and `normal` otherwise."""
+    thresholds: Numbers | None = None
+    """The events of the `event` family. If not given, the experiment's."""
     hidden: list[Annotated[int, Field(ge=1, le=10_000)]] = [64, 64]
+    """The widths of the hidden layers."""
     activation: Literal["silu", "relu", "tanh", "sigmoid"] = "silu"
-    dropout: Annotated[float, Field(ge=0, lt=1)] | None = None  #: default: the head's
-    networks: Annotated[int, Field(ge=1, le=100)] = 5  #: trained side by side and averaged
+    """The function between the layers."""
+    dropout: Annotated[float, Field(ge=0, lt=1)] | None = None
+    """The share of hidden units left out in training. If not given, 0.2 for `bernoulli-gamma` and
+    `event`, and else 0."""
+    networks: Annotated[int, Field(ge=1, le=100)] = 5
+    """How many networks are trained and averaged."""
     epochs: Annotated[int, Field(ge=1)] = 200
+    """The most passes over the training cases."""
     batch_size: Annotated[int, Field(ge=1)] = 128
+    """The cases in one step of training."""
     learning_rate: Annotated[float, Field(gt=0)] = 0.01
-    weight_decay: Annotated[float, Field(ge=0)] | None = None  #: default: 500/cases, at most 0.5
+    """The optimiser's step size."""
+    weight_decay: Annotated[float, Field(ge=0)] | None = None
+    """The penalty on large weights. If not given, 500/cases, and at most 0.5."""
     patience: Annotated[int, Field(ge=1)] = 10
-    validation: Annotated[float, Field(ge=0, lt=1)] = 0.2  #: 0 trains for all the epochs
+    """Training stops after this many epochs without a gain on the held-out cases."""
+    validation: Annotated[float, Field(ge=0, lt=1)] = 0.2
+    """The share of cases that each network holds out. 0 trains for all the epochs."""
 
 
 class Perceptrons(nn.Module):
@@ -102,11 +115,24 @@ class Perceptrons(nn.Module):
 
 
 class MLP(NetworkModel):
-    """Each of a few networks holds out another block of time, which stops training early."""
+    """Downscales the fields with a multilayer perceptron for all stations.
+
+    Each of a few networks holds out another block of time, which stops training early.
+
+    >>> import postcast as pc
+    >>> data = pc.simulate(days=120, leads=[1], fields=True)
+    >>> model = pc.MLP(hidden=[8], epochs=3).fit(data.isel(time=slice(100)))
+    >>> model.predict(data.isel(time=[-1])).kind
+    'parametric'
+    """
 
     method = "mlp"
     settings_class = MLPSettings
     settings: MLPSettings
+
+    @takes(MLPSettings)
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
 
     def _learn(self, cases: TrainingDays, shared: xr.Dataset) -> xr.Dataset:
         settings, name = self.settings, self._head_name(cases)

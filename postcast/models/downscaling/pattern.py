@@ -28,9 +28,15 @@ _LEAST_CLIMATE = 30  # times from which a model's own climate is estimated
 
 class PatternSettings(Settings):
     predictors: Annotated[list[str], Field(min_length=1)] | Literal["all"] | None = None
-    components: int | float | Literal["all"] | None = None  #: a count, or a share of the variance
-    area_weights: bool = False  #: weigh each grid point's variance by the cosine of its latitude
-    climate: Literal["training", "own"] = "training"  #: whose mean and deviation standardise
+    """The variables of the pattern, or `all`. If not given, the large-scale fields; without fields,
+    the forecast's mean and the predictors at all sites."""
+    components: int | float | Literal["all"] | None = None
+    """How many principal components: a count, a share of the variance, or `all`. If not given, 20,
+    or a tenth of the training dates if that is fewer."""
+    area_weights: bool = False
+    """Whether each grid point's variance is weighed by the cosine of its latitude."""
+    climate: Literal["training", "own"] = "training"
+    """Whose mean and deviation standardise new fields: training's, or their own."""
 
     @field_validator("components")
     @classmethod

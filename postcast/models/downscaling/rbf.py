@@ -1,6 +1,6 @@
 """The radial basis function network (Gutiérrez et al. 2004, §5.6)."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import torch
@@ -11,6 +11,7 @@ from torch import Tensor, nn
 from postcast.models.downscaling.base import TrainingDays
 from postcast.models.downscaling.heads import Head
 from postcast.models.downscaling.linear import LinearModel, LinearOutput, LinearSettings, Ridge
+from postcast.models.keywords import takes
 from postcast.training.least_squares import least_squares
 from postcast.training.minibatch import seeded, train
 from postcast.training.prototypes import k_means
@@ -21,15 +22,23 @@ _JUDGES = 32  # stations on which the widths are compared
 
 class RBFSettings(LinearSettings):
     kernel: Literal["gaussian", "cauchy"] = "gaussian"
+    """The function of the distance to a centre."""
     centres: Annotated[int, Field(ge=2, le=5000)] | None = None
-    #: In mean distances between centres.
+    """How many. If not given, an eighth of the cases, from 2 to 200."""
     width: Annotated[float, Field(gt=0)] | Literal["auto"] = "auto"
+    """The kernels' width, in mean distances between centres. `auto` cross-validates it."""
     ridge: Ridge = "auto"
-    epochs: Annotated[int, Field(ge=0)] = 0  #: of fine-tuning centres, widths and weights together
+    """The penalty on the weights, or `auto` for each site's best by cross-validation."""
+    epochs: Annotated[int, Field(ge=0)] = 0
+    """The most passes that fine-tune centres, widths and weights together."""
     batch_size: Annotated[int, Field(ge=1)] = 128
+    """The cases in one step of training."""
     learning_rate: Annotated[float, Field(gt=0)] = 0.003
+    """The optimiser's step size."""
     patience: Annotated[int, Field(ge=1)] = 10
+    """Training stops after this many epochs without a gain on the held-out cases."""
     validation: Annotated[float, Field(gt=0, lt=1)] = 0.2
+    """The share of cases held out to stop the fine-tuning."""
 
 
 class RadialBasis(nn.Module):
@@ -76,11 +85,22 @@ class RadialBasisNetwork(nn.Sequential):
 
 
 class RBF(LinearModel):
-    """Ridge regression on kernels around the k-means centres of the patterns."""
+    """Ridge regression on kernels around the k-means centres of the patterns.
+
+    >>> import postcast as pc
+    >>> data = pc.simulate(days=120, leads=[1], fields=True)
+    >>> model = pc.RBF(centres=8).fit(data.isel(time=slice(100)))
+    >>> model.predict(data.isel(time=[-1])).kind
+    'parametric'
+    """
 
     method = "rbf"
     settings_class = RBFSettings
     settings: RBFSettings
+
+    @takes(RBFSettings)
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
 
     def _fit_shared(self, scores: np.ndarray) -> xr.Dataset:
         count = self.settings.centres or int(np.clip(len(scores) // 8, 2, 200))

@@ -1,26 +1,40 @@
 """Multiple, stepwise and ridge regression on the pattern (Gutiérrez et al. 2004, §3.4)."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 import xarray as xr
 
 from postcast.models.downscaling.base import TrainingDays
 from postcast.models.downscaling.linear import LinearModel, LinearSettings, Ridge, coefficient_rows
+from postcast.models.keywords import takes
 from postcast.training.least_squares import least_squares
 
 
 class RegressionSettings(LinearSettings):
     ridge: Ridge = 0.0
-    stepwise: bool | Literal["aic", "bic"] = False  #: true stands for bic
+    """The penalty on the slopes, or `auto` for each site's best by cross-validation."""
+    stepwise: bool | Literal["aic", "bic"] = False
+    """The criterion by which components are added and dropped. True stands for `bic`."""
 
 
 class Regression(LinearModel):
-    """Each station's value is linear in the principal components, with a normal error."""
+    """Each station's value is linear in the principal components, with a normal error.
+
+    >>> import postcast as pc
+    >>> data = pc.simulate(days=120, leads=[1], fields=True)
+    >>> model = pc.Regression(components=3).fit(data.isel(time=slice(100)))
+    >>> model.predict(data.isel(time=[-1])).kind
+    'parametric'
+    """
 
     method = "regression"
     settings_class = RegressionSettings
     settings: RegressionSettings
+
+    @takes(RegressionSettings)
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
 
     def _learn(self, cases: TrainingDays, shared: xr.Dataset) -> xr.Dataset:
         (family, y), x = self._target(cases), self._tensor(cases.scores)

@@ -1,7 +1,7 @@
 """Weather types on a lattice, and ensembles through it (Gutiérrez et al. 2004, §5.8–5.10)."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import torch
@@ -9,6 +9,8 @@ import xarray as xr
 from pydantic import Field
 
 from postcast.models.downscaling.weather_types import CASES_PER_TYPE, TypingModel, TypingSettings
+from postcast.models.keywords import takes
+from postcast.options import Parsed
 from postcast.training.information import entropy, kullback_leibler
 from postcast.training.lattice import Lattice, map_errors, organise, positions
 
@@ -16,18 +18,34 @@ Side = Annotated[int, Field(ge=1, le=100)]
 
 
 class SOMSettings(TypingSettings):
-    shape: tuple[Side, Side] | None = None  #: rows and columns
-    radius: Annotated[float, Field(ge=0)] | None = None  #: 0 gives the competitive network
+    shape: Parsed[tuple[Side, Side]] | None = None
+    """The lattice's rows and columns. If not given, a square with about 30 cases a node."""
+    radius: Annotated[float, Field(ge=0)] | None = None
+    """Of the neighbourhood in the first epoch. 0 gives the competitive network. If not given, an
+    eighth of the longer side."""
     final_radius: Annotated[float, Field(ge=0)] = 0.0
+    """Of the neighbourhood in the last epoch."""
     epochs: Annotated[int, Field(ge=1)] = 30
+    """The passes over the cases, during which the radius falls."""
 
 
 class SOM(TypingModel):
-    """A self-organising map: types that are neighbours on the lattice are alike."""
+    """A self-organising map: types that are neighbours on the lattice are alike.
+
+    >>> import postcast as pc
+    >>> data = pc.simulate(days=120, leads=[1], fields=True)
+    >>> model = pc.SOM(shape=(2, 2)).fit(data.isel(time=slice(100)))
+    >>> model.predict(data.isel(time=[-1])).kind
+    'ensemble'
+    """
 
     method = "som"
     settings_class = SOMSettings
     settings: SOMSettings
+
+    @takes(SOMSettings)
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
 
     @property
     def module(self) -> Lattice:

@@ -1,6 +1,6 @@
 """Weather types: the days of a class are its analogs (Gutiérrez et al. 2004, §2.6 and §5.9)."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 import xarray as xr
@@ -8,6 +8,7 @@ from pydantic import Field
 
 from postcast.models.downscaling.base import DownscalingSettings, PatternModel, TrainingDays
 from postcast.models.downscaling.mixing import Local
+from postcast.models.keywords import takes
 from postcast.training.prototypes import k_means, nearest
 
 CASES_PER_TYPE = 30  #: the default number of types leaves about this many days in each
@@ -16,12 +17,16 @@ _QUANTILES = 100
 
 class TypingSettings(DownscalingSettings):
     statistic: Literal["distribution", "mean", "percentile"] = "distribution"
+    """What is forecast of a type's observations: their distribution, or one value."""
     percentile: Annotated[float, Field(ge=0, le=100)] = 75
-    min_type_cases: Annotated[int, Field(ge=1)] = 3  #: with fewer, the site's climate is forecast
+    """For `statistic: percentile`, which one."""
+    min_type_cases: Annotated[int, Field(ge=1)] = 3
+    """With fewer observations under a type, the site's climatology is forecast."""
 
 
 class WeatherTypesSettings(TypingSettings):
     types: Annotated[int, Field(ge=1, le=10_000)] | None = None
+    """The number of weather types. If not given, one for 30 days, and at most 100."""
 
 
 class TypingModel(PatternModel):
@@ -97,11 +102,24 @@ class TypingModel(PatternModel):
 
 
 class WeatherTypes(TypingModel):
-    """Types are the k-means clusters of the principal components."""
+    """Forecasts what was observed under the same weather type.
+
+    Types are the k-means clusters of the principal components.
+
+    >>> import postcast as pc
+    >>> data = pc.simulate(days=120, leads=[1], fields=True)
+    >>> model = pc.WeatherTypes(types=4).fit(data.isel(time=slice(100)))
+    >>> model.predict(data.isel(time=[-1])).kind
+    'ensemble'
+    """
 
     method = "weather-types"
     settings_class: ClassVar[type[DownscalingSettings]] = WeatherTypesSettings
     settings: WeatherTypesSettings
+
+    @takes(WeatherTypesSettings)
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
 
     def _fit_shared(self, scores: np.ndarray) -> xr.Dataset:
         return find_types(scores, self.settings.types, self.settings.seed)

@@ -20,6 +20,7 @@ from postcast.models.drn.network import DistributionNetwork
 from postcast.models.emos.family import parameters
 from postcast.models.family_settings import FamilySettings
 from postcast.models.features import feedback_in
+from postcast.models.keywords import takes
 from postcast.models.trainable import Trainable
 from postcast.training import annual_cycle
 from postcast.training.annual_cycle import YEAR, days_since_2000
@@ -34,20 +35,33 @@ class DRNSettings(FamilySettings):
     stored_defaults: ClassVar[dict[str, Any]] = {"averaging": 0.0}
 
     predictors: regressors.Predictors = Field(default_factory=lambda: ["all"])
-    harmonics: Annotated[int, Field(ge=0, le=12)] | None = None  #: by default 1, given a year
+    """Further inputs: variables, `all` of them, features by name, or the `standard` ones."""
+    harmonics: Annotated[int, Field(ge=0, le=12)] | None = None
+    """Annual waves among the inputs. If not given, 1 with a year of training and else 0."""
     loss: Literal["crps", "log"] = "crps"
+    """What training minimises. `log` is maximum likelihood."""
     hidden: list[Annotated[int, Field(ge=1, le=4096)]] = Field(default_factory=lambda: [32])
+    """The widths of the hidden layers."""
     embedding: Annotated[int, Field(ge=0, le=256)] = 4
+    """The size of each station's and each lead's embedding."""
     networks: Annotated[int, Field(ge=1, le=100)] = 5
+    """How many networks are trained and averaged."""
     epochs: Count = 150
-    batch_size: Count | None = None  #: by default a twentieth of the cases, from 64 to 1,024
+    """The most passes over the training cases."""
+    batch_size: Count | None = None
+    """If not given, a twentieth of the cases, from 64 to 1,024."""
     learning_rate: Annotated[float, Field(gt=0)] = 0.002
+    """The optimiser's step size."""
     weight_decay: Annotated[float, Field(ge=0)] = 0.1
+    """The penalty on large weights, as in AdamW."""
     averaging: Annotated[float, Field(ge=0)] = 5.0
     """The weights are a moving average over about this many epochs. 0 keeps the last step's."""
     patience: Count = 8
+    """Training stops after this many epochs without a gain on the held-out cases."""
     validation: Annotated[float, Field(ge=0, lt=1)] = 0.2
-    refit: bool = True  #: train again on the whole period, for the best number of epochs
+    """The share of dates held out to stop training. 0 trains for all the epochs."""
+    refit: bool = True
+    """Whether to train again on the whole period, for the best number of epochs."""
 
 
 class Calibration(nn.Module):
@@ -110,12 +124,25 @@ class Calibration(nn.Module):
 
 
 class DRN(Trainable[Calibration]):
-    """One small ensemble of networks for all sites and leads, which embeds both."""
+    """A distributional regression network (Rasp and Lerch 2018).
+
+    One small ensemble of networks serves all sites and leads, and embeds both.
+
+    >>> import postcast as pc
+    >>> data = pc.simulate(days=120, leads=[1])
+    >>> model = pc.DRN(epochs=3).fit(data.isel(time=slice(100)))
+    >>> model.predict(data.isel(time=[-1])).kind
+    'parametric'
+    """
 
     method = "drn"
     fits_by_hour = True
     settings_class = DRNSettings
     settings: DRNSettings
+
+    @takes(DRNSettings)
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
 
     @property
     def adaptive(self) -> bool:

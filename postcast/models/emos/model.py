@@ -3,6 +3,7 @@
 import warnings
 from copy import copy
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,7 @@ from postcast.models.emos.settings import EMOSSettings
 from postcast.models.emos.site_clusters import cluster_stations
 from postcast.models.features import feedback_in
 from postcast.models.history import merge_history
+from postcast.models.keywords import takes
 from postcast.models.pooled_fallback import fallback_notes, in_force, with_coefficients
 from postcast.models.regressors import look_back
 from postcast.models.trainable import Trainable
@@ -34,13 +36,23 @@ _FIT = ("lead", "station")
 class EMOS(Trainable[EMOSModule]):
     """Ensemble model output statistics (Gneiting et al. 2005): N(a + b·x̄, c + d·S²) by default.
 
-    The coefficients minimise the mean CRPS, with b, c, d ≥ 0. `EMOSSettings` lists the options.
+    The coefficients minimise the mean CRPS, with b, c, d ≥ 0.
+
+    >>> import postcast as pc
+    >>> data = pc.simulate(days=120, leads=[1])
+    >>> model = pc.EMOS(window="60d").fit(data.isel(time=slice(100)))
+    >>> model.predict(data.isel(time=[-1])).kind
+    'parametric'
     """
 
     method = "emos"
     handles_angles = fits_by_hour = True
     settings_class = EMOSSettings
     settings: EMOSSettings
+
+    @takes(EMOSSettings)
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
 
     @property
     def adaptive(self) -> bool:

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from postcast.models.family_settings import FamilySettings
 from postcast.models.features import feedback_in
 from postcast.models.regressors import Predictors
+from postcast.options import Parsed
 from postcast.training.windows import Window
 
 Count = Annotated[int, Field(ge=1)]
@@ -19,24 +20,39 @@ class EMOSSettings(FamilySettings):
     stored_defaults: ClassVar[dict[str, Any]] = {"shrinkage": 0.0}
 
     loss: Literal["crps", "log"] = "crps"
+    """What the fit minimises. `log` is maximum likelihood."""
     transform: Literal["sqrt"] | None = None
+    """`sqrt` fits the square roots. Forecasts come back in the original units."""
     spread_link: Literal["variance", "log"] = "variance"
-    #: `each` member has a coefficient, or each named group of members (patterns) and the rest.
-    #: If not given, the groups are those of the data; `{}` ignores them.
-    groups: Literal["each"] | dict[str, list[str]] | None = None
+    """`variance` is σ² = c + d·S², and `log` is log σ = c + d·log S."""
+    groups: Parsed[Literal["each"] | dict[str, list[str]]] | None = None
+    """`each` member has a coefficient, or each named group of members (patterns) and the rest. If
+    not given, the groups are those of the data; `{}` ignores them."""
     predictors: Predictors = []
+    """Further terms of the mean: variables, `all` of them, features by name, or the `standard`
+    ones."""
     shrinkage: Literal["auto"] | Annotated[float, Field(ge=0)] | None = None
     """A ridge penalty on the predictors' standardised slopes, or `auto` to cross-validate one on
     the training cases. If not given, it is `auto` with `predictors: all` and 0 otherwise."""
     spread_predictors: Predictors = []
+    """Variables h, each of which multiplies σ by exp(e·h)."""
     harmonics: Annotated[int, Field(ge=0, le=12)] = 0
-    recent_errors: list[Count] = []  #: each adds the mean of that many latest known errors
+    """Annual waves in the mean and in log σ. They need a year of training."""
+    recent_errors: Parsed[list[Count]] = []
+    """Each number adds the mean of that many latest known errors as a predictor."""
     window: Window | None = None
+    """Refit for every forecast on the last `40d`, or on the latest `25` observed dates."""
     pooled: bool = False
+    """Whether all sites share one fit for each lead."""
     clusters: Count | None = None
+    """One fit for each of this many clusters of similar stations."""
     station_bias: bool = False
-    min_cases: Count | None = None  #: by default twice the coefficients, and at least 10
+    """With `pooled` or `clusters`, whether each station's mean error is a predictor."""
+    min_cases: Count | None = None
+    """A site with fewer uses the fit over all sites. If not given, twice the coefficients, and at
+    least 10."""
     iterations: Count = 100
+    """The limit of Newton's iterations."""
 
     @property
     def feedback(self) -> list[str]:

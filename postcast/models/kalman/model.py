@@ -20,23 +20,35 @@ from postcast.models.kalman import checkpoint
 from postcast.models.kalman.filter import KalmanFilter, State
 from postcast.models.kalman.network import Network, learn_network
 from postcast.models.kalman.settings import KalmanSettings
+from postcast.models.keywords import takes
 from postcast.models.site_table import site_table
 
 _PRIOR_CASES = 20  # the weight, in cases, of the network's error size in each site's own
 
 
 class Kalman(Model):
-    """observation − forecast = h′β + noise, with coefficients β that drift at each site and lead.
+    """A Kalman filter that learns each site's error from day to day.
 
-    The forecast is normal, and its variance includes the doubt about β. The history holds the
-    state as it was `revision` ago and the cases since, which are replayed: that is how repeated,
-    late and corrected observations leave the same result as one long run.
+    observation − forecast = h′β + noise, with coefficients β that drift at each site and lead. The
+    forecast is normal, and its variance includes the uncertainty in β. The history holds the state
+    as it was `revision` ago and the cases since, which are replayed: that is how repeated, late and
+    corrected observations leave the same result as one long run.
+
+    >>> import postcast as pc
+    >>> data = pc.simulate(days=120, leads=[1])
+    >>> model = pc.Kalman().fit(data.isel(time=slice(100)))
+    >>> model.predict(data.isel(time=[-1])).kind
+    'parametric'
     """
 
     method = "kalman"
     fits_by_hour = True
     settings_class = KalmanSettings
     settings: KalmanSettings
+
+    @takes(KalmanSettings)
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
 
     @property
     def adaptive(self) -> bool:

@@ -19,18 +19,31 @@ class KalmanSettings(Settings):
     family: Literal["auto", "normal", "censored-normal", "truncated-normal"] = "auto"
     """How the filter's normal forecast meets a bound. `auto` censors a bounded quantity."""
     predictors: Predictors = Field(default_factory=list)
-    slope: bool = True  #: whether the correction depends on the raw forecast
-    transient: bool = True  #: a second bias, which fades at a rate that the likelihood tunes
-    transition: float | list[float] | list[list[float]] | None = None  #: A, for one step
-    step: Duration | None = None  #: by default the commonest interval between issue times
+    """Further inputs: variables, `all` of them, features by name, or the `standard` ones."""
+    slope: bool = True
+    """Whether the correction depends on the raw forecast."""
+    transient: bool = True
+    """Whether there is a second bias, which fades at a rate that the likelihood tunes."""
+    transition: float | list[float] | list[list[float]] | None = None
+    """What multiplies the coefficients at each step: a number, a diagonal or a matrix."""
+    step: Duration | None = None
+    """The time of one step. If not given, the commonest interval between issue times."""
     tuning: Literal["likelihood", "iterated", "none"] = "likelihood"
-    drift_factor: Positive | None = None  #: f in U = f·Q₀, for `iterated`
+    """How the variances are found: by likelihood, by iterating the filter, or as given."""
+    drift_factor: Positive | None = None
+    """For `iterated`, the f in U = f·Q₀. If not given, the best of several."""
     observation_variance: Positive | None = None
+    """R, the variance of the noise. If not given, it is tuned."""
     process_variance: Variance | list[Variance] | None = None
+    """The diagonal of U, the drift of the standardised coefficients in one step."""
     initial_variance: Variance | list[Variance] | None = None
-    adaptive_variance: Annotated[float, Field(ge=0, lt=1)] = 0.0  #: the newest error's weight
-    outlier_limit: Annotated[float, Field(ge=1)] | None = 3.0  #: in standard deviations
-    revision: Duration = parse_duration("14d")  #: how late an observation may come or change
+    """The diagonal of P₀, their uncertainty at the start."""
+    adaptive_variance: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """The weight of each new squared error in R, such as 0.05."""
+    outlier_limit: Annotated[float, Field(ge=1)] | None = 3.0
+    """An error beyond this many standard deviations counts as one at the limit."""
+    revision: Duration = parse_duration("14d")
+    """How late an observation may arrive or be corrected."""
 
     @property
     def fades(self) -> bool:

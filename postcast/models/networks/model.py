@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 import xarray as xr
@@ -20,11 +20,13 @@ from postcast.models.downscaling.base import (
 from postcast.models.downscaling.mixing import Local
 from postcast.models.downscaling.pattern import Pattern
 from postcast.models.downscaling.weather_types import find_types
+from postcast.models.keywords import takes
 from postcast.models.networks.discrete import DiscreteNetwork
 from postcast.models.networks.reports import is_nowcast, reported
 from postcast.models.networks.series import station_names
 from postcast.models.networks.stations import StationNetwork
 from postcast.models.networks.typed import given_reports, given_type, learn_typed
+from postcast.options import Parsed
 from postcast.training.discretise import MAX_STATES, discretise, find_edges, tidy
 from postcast.training.graphs.structure import GraphOptions, Name
 from postcast.training.prototypes import nearest
@@ -38,13 +40,19 @@ _LATE = np.timedelta64(10, "D")  # reports kept, so that issue times just past c
 
 class BayesianNetworkSettings(DownscalingSettings, GraphOptions):
     structure: Literal["spatial", "naive"] = "spatial"
+    """`spatial` searches for edges between stations; `naive` has only the weather type's."""
     types: Annotated[int, Field(ge=1, le=MAX_STATES)] | None = None
-    #: Edges, or a number of states for each station, which the experiment's thresholds divide.
-    bins: int | tuple[float, ...] = 4
+    """The number of weather types. If not given, one for 30 days, and at most 100."""
+    bins: Parsed[int | tuple[float, ...]] = 4
+    """Edges, or a number of states for each station, which the experiment's thresholds divide."""
     discretise_by: Literal["quantiles", "kmeans"] = "quantiles"
-    evidence: tuple[Name, ...] | Literal["all"] = ()  #: the stations whose reports are used
+    """How a number of states is turned into edges."""
+    evidence: Parsed[tuple[Name, ...]] | Literal["all"] = ()
+    """The stations whose reports are used, or `all`."""
     algorithm: Literal["k2", "b", "lk2", "lb"] = "lk2"
-    max_parents: Annotated[int, Field(ge=0)] = 2  #: besides the weather type
+    """The search. `lk2` and `lb` try only each station's nearest `candidates`."""
+    max_parents: Annotated[int, Field(ge=0)] = 2
+    """The most parents of a station, besides the weather type."""
 
     @model_validator(mode="after")
     def _naive_has_no_edges(self) -> Self:
@@ -62,11 +70,21 @@ class BayesianNetwork(PatternModel):
     The forecast is an ensemble: quantiles of the station's training values within each bin,
     weighted by that bin's probability. A value equal to an edge lies in the lower bin, so the
     probability of exceeding an edge is the network's own.
+
+    >>> import postcast as pc
+    >>> data = pc.simulate(days=120, leads=[1], fields=True)
+    >>> model = pc.BayesianNetwork(types=3, bins=2).fit(data.isel(time=slice(100)))
+    >>> model.predict(data.isel(time=[-1])).kind
+    'ensemble'
     """
 
     method = "bayesian-network"
     settings_class: ClassVar[type[DownscalingSettings]] = BayesianNetworkSettings
     settings: BayesianNetworkSettings
+
+    @takes(BayesianNetworkSettings)
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
 
     @property
     def adaptive(self) -> bool:
