@@ -28,6 +28,7 @@ from postcast.datasets.cases.quantity import target
 from postcast.datasets.cases.recognition import with_learned_bounds
 from postcast.datasets.cases.sites import as_sites, as_stations, labelled_like
 from postcast.datasets.config.quality_keys import Quality, QualityKeys
+from postcast.datasets.pairing.periods.trained import on_trained_period
 from postcast.datasets.pairing.rescaling import in_one_unit
 from postcast.distributions.forecast import Forecast
 from postcast.distributions.scales import in_own_units
@@ -508,6 +509,7 @@ class Model(ABC):
 
     def _like_training(self, data: xr.Dataset) -> xr.Dataset:
         data, training = in_one_unit(conform(data)), self.training
+        data = on_trained_period(data, training.quantity, training.source)
         data = like_training(data, training.quantity, training.inputs)
         trained_on = site_dims(training.sites)
         if self.keeps_sites and not any(name in data for name in CORE):

@@ -191,3 +191,12 @@ def test_a_new_file_is_brought_to_the_trained_period(read, tmp_path):
 def test_aggregate_says_when_it_changes_nothing(read):
     with pytest.warns(pc.PostcastWarning, match="`aggregate` changed nothing"):
         read(every(HOURLY, 24), {}, TRUTH, {}, form="%Y-%m-%d %H:%M", aggregate="1d")
+
+
+def test_a_model_converts_totals_in_memory_or_refuses_them(read, tmp_path):
+    data = read(TOTALS, {"period": "run"}, DAYS.sum(), SUM)
+    model = pc.Climatology().fit(data)
+    totals = pc.read(forecasts=table(TOTALS, tmp_path / "new.csv") | {"period": "run"})
+    np.testing.assert_array_equal(model.prepare(totals).forecast, data.forecast)
+    with pytest.raises(pc.PostcastError, match="since earlier in the run and the observations"):
+        model.fit(totals.assign(observation=data.observation))

@@ -115,7 +115,11 @@ def _factor(forecast: np.ndarray, observed: np.ndarray, sample: Sample) -> Doubt
     like = f"as between {', or '.join(names)}" if names else "which suggests other units or periods"
     times = f"{size:,.0f}" if size >= 10 else f"{size:.1f}"
     said = f"the {sides[0]} are {times} times the {sides[1]}, {like}"
-    hint = f", writing tenths as 0.1 {sample.quantity.units or 'mm'}" if "tenths" in like else ""
+    hint = (
+        f", writing tenths as 0.1 {sample.quantity.units or 'mm'}"
+        if names and "tenths" in names[0]
+        else ""
+    )
     return Doubt("units", f"{said}; state the right `units` on both sides{hint}")
 
 
