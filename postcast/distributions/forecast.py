@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from postcast.datasets.cases import alignment
-from postcast.datasets.cases.layout import quantile_levels, valid_time
+from postcast.datasets.cases.layout import as_quantiles, quantile_levels, valid_time
 from postcast.datasets.cases.quantity import Quantity, target
 from postcast.datasets.cases.thresholds import Threshold, parse_thresholds
 from postcast.distributions.blocks import Operation, evaluate
@@ -140,6 +140,8 @@ class Forecast:
     @classmethod
     def raw(cls, data: xr.Dataset) -> Forecast:
         """The uncorrected forecast of a Dataset: its members or quantiles, a normal, or a value."""
+        if "forecast" in data and "quantile" in data["forecast"].dims:
+            data = as_quantiles(data, "quantile")
         forecast = cls._raw(data)
         own = target(data.drop_vars("observation", errors="ignore"))
         forecast.quantity = target(data) if own.units in (None, target(data).units) else own

@@ -56,3 +56,8 @@ def test_percent_for_levels_is_refused():
 def test_a_quantile_forecast_is_saved_and_opened(tmp_path):
     given([0.0, 0, 0, 2, 5], lower=0).save(tmp_path / "forecast.nc")
     assert Forecast.open(tmp_path / "forecast.nc").cdf(0).item() == pytest.approx(0.5)
+
+
+def test_a_dataset_may_hold_its_forecast_along_quantile():
+    data = xr.Dataset({"forecast": ("quantile", [4.0, 1.0])}, {"quantile": [0.9, 0.1]})
+    assert Forecast.raw(data).quantile([0.1, 0.9]).values == pytest.approx([1, 4])

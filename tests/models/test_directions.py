@@ -42,6 +42,17 @@ def test_emos_comes_close_to_the_true_law_of_a_direction(truth, tmp_path):
     assert 0.85 < scores.interval_scores(forecast, test["observation"])["coverage"] < 0.95
 
 
+def test_radians_give_the_same_forecast_as_degrees():
+    data = winds(days=200)[0]
+    radians = data.assign({n: np.radians(v).assign_attrs(units="rad") for n, v in data.items()})
+    past, new = slice(150), slice(152, None)
+    one, other = (
+        pc.EMOS().fit(d.isel(time=past)).predict(d.isel(time=new)) for d in (data, radians)
+    )
+    np.testing.assert_allclose(np.radians(one.std()), other.std(), rtol=1e-4)
+    np.testing.assert_allclose(np.radians(one.mean()), other.mean(), atol=1e-4)
+
+
 def test_turning_the_compass_changes_no_score(tmp_path):
     data = winds(days=300)[0]
     turned = ((data + 123) % 360).map(lambda v: v.assign_attrs(units="degrees"))
