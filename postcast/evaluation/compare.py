@@ -71,6 +71,8 @@ def compare(
     for name in references:
         if name not in REFERENCES:
             raise PostcastError(f"no reference {name!r}; {suggest(name, REFERENCES)}")
+        if name == "persistence" and experiment.station_folds:
+            continue  # a place without observations has nothing to persist
         if name != "raw" and name not in map(str.casefold, recipes):
             recipes[name] = {"method": name}
     with blaming(where):
@@ -159,7 +161,7 @@ def _experiment(
 
 
 _KEYS_FOR_A_DATASET = {"title", "models", "thresholds", "seed", "device", "delay", "quality"}
-_KEYS_FOR_A_DATASET |= {"test_from", "train_until", "folds", "gap"}
+_KEYS_FOR_A_DATASET |= {"test_from", "train_until", "folds", "station_folds", "gap"}
 _KEYS_FOR_A_DATASET |= {"quantity", "lower", "upper", "transform", "ignore_doubts"}
 
 

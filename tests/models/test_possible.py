@@ -48,7 +48,7 @@ def test_values_that_are_merely_positive_stay_normal():
 
 @calibration_methods
 def test_the_sun_never_shines_at_night_nor_through_more_than_a_clear_sky(method):
-    forecast, test = forecast_of(bounded.sunshine(), method, upper="clear_sky")
+    forecast, test = forecast_of(bounded.sunshine(), method, upper="clear_sky", by_hour=False)
     low, high = ends(forecast)
     assert (low >= 0).all() and (high <= test.clear_sky).all()
     night = (test.clear_sky == 0).values
@@ -57,7 +57,7 @@ def test_the_sun_never_shines_at_night_nor_through_more_than_a_clear_sky(method)
 
 
 def test_nights_are_found_without_a_clear_sky_and_do_not_narrow_the_day():
-    forecast, test = forecast_of(bounded.sunshine(1600).drop_vars("clear_sky"), "kalman")
+    forecast, test = forecast_of(bounded.sunshine(1600).drop_vars("clear_sky"))
     day = (test.forecast.max("member") > 0).values
     low, high = (forecast.quantile(level).squeeze() for level in (0.05, 0.95))
     assert (high[~day] == 0).all()
@@ -125,7 +125,7 @@ def test_a_users_model_of_any_family_is_confined_with_no_code():
 
 def test_bounds_and_nights_are_saved(tmp_path):
     train, test = bounded.halves(bounded.sunshine())
-    model = pc.EMOS(upper="clear_sky", window="30d").fit(train)
+    model = pc.EMOS(upper="clear_sky", window="30d", by_hour=False).fit(train)
     model.save(tmp_path / "model.nc")
     loaded = pc.load(tmp_path / "model.nc")
     xr.testing.assert_equal(loaded.predict(test).to_dataset(), model.predict(test).to_dataset())

@@ -89,6 +89,8 @@ class Experiment(Options):
     #: The last instant of training. A date alone stands for the end of that day.
     train_until: Annotated[datetime, BeforeValidator(_end)] | None = None
     folds: Annotated[int, Field(ge=2)] | None = None
+    #: Score each station as a place without observations, leaving out one fold of them at a time.
+    station_folds: Annotated[int, Field(ge=2)] | None = None
     gap: Duration = timedelta(0)
     delay: Duration = timedelta(0)
     thresholds: Thresholds = ()  #: in the own units; `read` puts them on the data's scale

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -20,6 +21,12 @@ from postcast.evaluation.comparing.entrants import Recipe, on_cases
 from postcast.evaluation.comparing.references import (
     predict_climate,
     without_gaps,
+)
+from postcast.evaluation.comparing.station_folds import (
+    describe_station_folds,
+    joined_stations,
+    station_folds,
+    unobserved,
 )
 from postcast.evaluation.comparing.trial import Trial, find_events, observations
 from postcast.models.base import Model
@@ -94,13 +101,32 @@ class Runner:
             with blaming(f"models.{name}"), self._no_leak(name):
                 if name == model.method == "climatology":
                     climate = predict_climate(model, test)
+                    times = climate.forecast.parameters["time"].values
+                    if self.experiment.station_folds:
+                        pooled = self._unobserved(name, training, test, times)
+                        climate = replace(climate, forecast=pooled)
                     forecasts[name] = climate.forecast
+                elif self.experiment.station_folds:
+                    forecasts[name] = self._unobserved(name, training, data, test["time"].values)
                 else:
                     forecasts[name] = model.predict(data, times=test["time"].values)
         if climate and "persistence" in forecasts.keys() - self.experiment.models.keys():
             forecasts["persistence"] = without_gaps(forecasts["persistence"], climate, observed)
         events = find_events(thresholds, forecasts, training)
         return Trial(observed, forecasts, events, climate, target(data)), models
+
+    def _unobserved(
+        self, name: str, training: xr.Dataset, data: xr.Dataset, times: np.ndarray
+    ) -> Forecast:
+        """Each station's forecast by a model that never saw an observation of its fold."""
+        folds = station_folds(data, self.experiment.station_folds or 0)
+        parts = [
+            self.fit(name, unobserved(training, fold))
+            .predict(unobserved(data, fold), times=times)
+            .sel(station=fold)
+            for fold in folds
+        ]
+        return joined_stations(parts, data)
 
     @contextmanager
     def _no_leak(self, name: str) -> Iterator[None]:
@@ -160,6 +186,7 @@ def describe_design(
 
     delay += lateness(data)
     late = f" Observations count as known {format_duration(delay)} late." if delay else ""
+    late += describe_station_folds(experiment.station_folds)
     if not experiment.folds:
         trained = valid_time(data).values[splits[0].train.values]
         return (

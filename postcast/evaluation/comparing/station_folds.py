@@ -26,17 +26,16 @@ def unobserved(data: xr.Dataset, stations: np.ndarray) -> xr.Dataset:
     return data.assign(observation=data["observation"].where(~data["station"].isin(stations)))
 
 
-def joined_stations(
-    parts: Sequence[Forecast], folds: Sequence[np.ndarray], data: xr.Dataset
-) -> Forecast:
-    """Each station's forecast from the fold that left it out, in the order of `data`."""
+def joined_stations(parts: Sequence[Forecast], data: xr.Dataset) -> Forecast:
+    """The forecasts of the folds as one, in the order of `data`."""
     if len({part.family for part in parts}) > 1:
         raise PostcastError("its family differs between the folds of stations; name one `family`")
-    own = [part.sel(station=fold) for part, fold in zip(parts, folds, strict=True)]
-    return Forecast.concat(own, "station").sel(station=data["station"].values)
+    return Forecast.concat(parts, "station").sel(station=data["station"].values)
 
 
-def describe_station_folds(count: int) -> str:
+def describe_station_folds(count: int | None) -> str:
+    if not count:
+        return ""
     return (
         f" The stations were dealt into {count} folds, and each fold was forecast without any of "
         "its observations, so the scores are those of places that have none. The saved models "
