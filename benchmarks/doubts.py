@@ -15,6 +15,7 @@ import postcast as pc
 from benchmarks.measure import DATA
 from postcast.datasets.cases.layout import CORE
 from postcast.datasets.cases.quantity import target
+from postcast.datasets.cases.recognition import recognised
 from postcast.datasets.pairing.doubts import find_doubts
 
 CONFIGS = (
@@ -111,13 +112,21 @@ def _totalled(data: xr.Dataset, power: float) -> xr.Dataset:
     return data.assign({name: data[name].copy(data=totals.values)})
 
 
+def _recognised_anew(data: xr.Dataset) -> xr.Dataset:
+    """As if the spoiled values had come from files, which do not state the quantity."""
+    data = data.copy()
+    for values in data.data_vars.values():
+        values.attrs.pop("quantity", None)
+    return recognised(data)[0]
+
+
 def main() -> None:
     warnings.simplefilter("ignore")
     print("| Data | Clean | Spoilings named | Missed or wrong |\n|---|---|--:|---|")
     for name, data in data_sets():
         missed, total = [], 0
         for spoiling, words, spoiled in spoilings(name, data):
-            said = " ".join(doubt.text for doubt in find_doubts(spoiled))
+            said = " ".join(doubt.text for doubt in find_doubts(_recognised_anew(spoiled)))
             total += 1
             if words not in said or bool(said) != bool(words):
                 missed.append(f"{spoiling} ({said[:110]})" if said else spoiling)

@@ -47,6 +47,7 @@ class Inspection:
         lines = ["# A starting point from `postcast inspect`. Check the lines with a comment."]
         for key, value in self.keys.items():
             entries = value.items() if isinstance(value, dict) else ()
+            value = _relative(value, folder) if key == "places" else value
             lines += [f"{key}:"] if entries else [self._line(key, value, key)]
             for name, item in entries:
                 is_file = name == "path" or (name == "provider" and Path(str(item)).is_file())
@@ -76,6 +77,7 @@ def may_replace(config: bytes) -> bool:
 def inspect(path: str, observations: str | None = None, settings: Sequence[str] = ()) -> Inspection:
     """`settings` are `KEY=VALUE` for the file, or `observations.KEY=VALUE`; they beat guesses."""
     given, for_observations = _parsed(settings)
+    places = given.pop("places", None)
     with warnings.catch_warnings(), collecting():
         warnings.simplefilter("ignore", PostcastWarning)  # `read` repeats those that matter
         named = None if observations else for_observations.get("value")
@@ -97,6 +99,8 @@ def inspect(path: str, observations: str | None = None, settings: Sequence[str] 
         if reason := reasons.pop(f"{section}.observations", None):
             reasons["observations.value"] = reason
         reasons.pop("observations.valid_time", None)
+        if places:
+            keys["places"] = str(places)
         if main.size > _IN_MEMORY:
             keys["chunks"], reasons["chunks"] = "auto", "read in pieces, since the data are large"
         data = _sample(read(keys))

@@ -97,6 +97,12 @@ def test_a_zone_shows_in_the_hours_between_the_valid_times(tmp_path):
 FAHRENHEIT = spoiled(weather(), lambda y: y * 1.8 + 32)
 
 
+def test_fahrenheit_is_named_against_forecasts_that_state_kelvin(tmp_path):
+    keys = table(FAHRENHEIT.forecast_mean + 273.15, tmp_path / "f.csv", obs=FAHRENHEIT.observation)
+    with pytest.warns(pc.PostcastWarning, match="like °F; write `units: degF` under observations"):
+        pc.read(forecasts=keys | {"units": "K"}, observations="obs")
+
+
 def test_a_comparison_with_a_doubt_claims_no_gain_unless_told_to():
     keys = {"test_from": "2024-04", "models": ["climatology"], "references": ["raw"]}
     result = pc.compare(FAHRENHEIT, **keys)

@@ -1,15 +1,15 @@
 """The part of a Dataset from which doubts are judged, so that they cost little at any size."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
 import xarray as xr
 
-from postcast.datasets.cases.layout import CASE, quantile_levels, site_dims
-from postcast.datasets.cases.quantity import Quantity, target
+from postcast.datasets.cases.layout import CASE, CORE, quantile_levels, site_dims
+from postcast.datasets.cases.quantity import Quantity, kind_and_reason, target
 from postcast.datasets.cases.sites import as_stations
 
 _CASES = 100_000
@@ -43,7 +43,7 @@ class Sample:
     @classmethod
     def of(cls, data: xr.Dataset) -> Self:
         name = "forecast" if "forecast" in data else "forecast_mean"
-        quantity, names = target(data), [n for n in (name, "observation") if n in data]
+        quantity, names = _as_named(data), [n for n in (name, "observation") if n in data]
         part = as_stations(sampled(data[names].reset_coords(drop=True)).compute())
         sizes, power = {dim: part.sizes[dim] for dim in CASE}, 2 if quantity.transform else 1
 
@@ -81,6 +81,16 @@ class Sample:
     @cached_property
     def valid(self) -> np.ndarray:
         return self.times[:, None] + self.leads
+
+
+def _as_named(data: xr.Dataset) -> Quantity:
+    """The kind that names and units suggest. Values in other units may have hidden it."""
+    quantity = target(data)
+    if quantity.kind not in (None, "other"):
+        return quantity
+    attrs = [data[name].attrs for name in CORE if name in data]
+    kind, _ = kind_and_reason(attrs, (), quantity.in_own_units().units)
+    return replace(quantity, kind=None if kind in ("other", "direction") else kind)
 
 
 def sampled(data: xr.Dataset) -> xr.Dataset:
