@@ -73,7 +73,7 @@ class Settings(Options):
 
     #: For options added since a release: the values under which its stored models were fitted.
     stored_defaults: ClassVar[dict[str, Any]] = {"lower": None, "upper": None}
-    stored_defaults |= {"by_hour": False, "neighbours": False}
+    stored_defaults |= {"by_hour": False, "from_neighbours": False}
 
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
     """Seeds every random choice, so that a fit can be repeated."""
@@ -89,7 +89,7 @@ class Settings(Options):
     """The greatest possible value, such as `100` or `clear_sky`; otherwise like `lower`."""
     by_hour: Literal["auto"] | bool = "auto"
     """Whether runs of different hours get their own fits. `auto`: where their errors differ."""
-    neighbours: bool = True
+    from_neighbours: bool = True
     """Whether a site without observations is corrected as the stations around it are."""
 
     @field_validator("device")
@@ -363,7 +363,7 @@ class Model(ABC):
         parameters = guards.checked(possible, sample, self._forecast, self.method).store(
             self.parameters
         )
-        if self.settings.neighbours and guards.calibrates and can_be_surveyed(data):
+        if self.settings.from_neighbours and guards.calibrates and can_be_surveyed(data):
             parameters = kept_in(parameters, self._gather(survey, stations))
         return self.restore(parameters, training, self.history)
 

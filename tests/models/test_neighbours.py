@@ -52,7 +52,7 @@ def crps(forecast):
 )
 def test_a_new_place_gets_its_neighbours_correction_and_an_honest_spread(method, options):
     forecast = pc.create(method, **options).fit(TRAIN).predict(BLIND)
-    pooled = pc.create(method, neighbours=False, **options).fit(TRAIN).predict(BLIND)
+    pooled = pc.create(method, from_neighbours=False, **options).fit(TRAIN).predict(BLIND)
     assert crps(forecast) < 0.5 * crps(pooled)
     spread, error = forecast.std(), forecast.mean() - TEST.observation
     assert spread[..., NEW].mean() > 1.1 * spread[..., ~NEW].mean()
@@ -93,7 +93,7 @@ def test_only_known_observations_move_a_new_place_until_it_has_its_own():
     blind = model.predict(BLIND).mean()
     xr.testing.assert_allclose(changed[:9], blind[:9])
     assert (changed - blind)[-1, :, NEW].min() > 0
-    alone = pc.Kalman(neighbours=False).fit(TRAIN).predict(TEST).mean()
+    alone = pc.Kalman(from_neighbours=False).fit(TRAIN).predict(TEST).mean()
     xr.testing.assert_allclose(model.predict(TEST).mean()[14:], alone[14:])
 
 
