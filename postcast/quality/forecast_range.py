@@ -18,7 +18,8 @@ def forecast_range(norms: xr.Dataset, latest: np.ndarray) -> tuple[float, float]
         least = -inf
     if not high > low or norms["is_angle"]:
         return least, most
-    span = high - low
+    # An ensemble's mean may vary little, while its members vary as the observations do.
+    span = np.fmax.reduce((norms["high"] - norms["low"]).values.ravel(), initial=high - low)
     low, high = np.fmin.reduce(latest, initial=low), np.fmax.reduce(latest, initial=high)
     if (factor := float(norms["factor"])) < inf:
         # A model's rain is far smoother than a gauge's, so the gauges' range counts too.

@@ -94,7 +94,8 @@ def overall_norms(observed: np.ndarray, forecasts: np.ndarray, quantity: Quantit
     factor = _amount_factor(quantity, low, centre, high)
     return xr.Dataset(
         {
-            "high": quantiles(observed[observed > 0], 1 - _TAIL)[0],
+            "low": low,
+            "high": high if factor == inf else quantiles(observed[observed > 0], 1 - _TAIL)[0],
             "possible": ("end", list(possible_range(quantity, observed))),
             "forecasts": ("end", quantiles(forecasts, _TAIL, 1 - _TAIL, least=_LEAST_CASES)),
             "factor": factor,
