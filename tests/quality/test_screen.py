@@ -42,13 +42,13 @@ def test_a_fit_warns_and_can_be_told_not_to_check():
 
 def test_updates_day_by_day_find_a_stuck_sensor_as_one_long_run_does():
     data = weather()
-    data.observation[141:147, 0, 0] = 25.0
+    data.observation[145:151, 0, 0] = 25.0
     model = pc.Persistence().fit(data.isel(time=slice(140)))
-    expected = model.predict(data, times=data.time.values[147]).mean()
-    for day in range(140, 147):
+    expected = model.predict(data, times=data.time.values[151]).mean()
+    for day in range(140, 151):
         model.update(data.isel(time=[day]))
     assert model.history.observation.sel(station="a")[-4:].isnull().all()
-    xr.testing.assert_allclose(model.predict(data.isel(time=[147])).mean(), expected)
+    xr.testing.assert_allclose(model.predict(data.isel(time=[151])).mean(), expected)
 
 
 def test_neighbours_in_other_chunks_count_too():

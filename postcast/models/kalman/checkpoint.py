@@ -11,6 +11,7 @@ _DIMS = {
     "state.mean": ("regressor", *_SERIES),
     "state.covariance": ("regressor", "other_regressor", *_SERIES),
     "state.level": _SERIES,
+    "state.streak": _SERIES,
 }
 # For each series, the issue time of the last case in the state; NaT if there was none.
 _THROUGH = "state.through"
@@ -18,7 +19,8 @@ _THROUGH = "state.through"
 
 def checkpoint_of(state: State, through: np.datetime64) -> xr.Dataset:
     """`state`, on (lead, 1, station), after all cases issued up to `through`."""
-    *values, started = (part.squeeze(-2).cpu().numpy() for part in state)
+    *values, started, streak = (part.squeeze(-2).cpu().numpy() for part in state)
+    values.append(streak)
     arrays = {name: (dims, v) for (name, dims), v in zip(_DIMS.items(), values, strict=True)}
     times = np.where(started, through, np.datetime64("NaT")).astype("datetime64[us]")
     return xr.Dataset({**arrays, _THROUGH: (_SERIES, times)})
@@ -38,6 +40,8 @@ def through_times(history: xr.Dataset) -> np.ndarray:
 
 def state_of(history: xr.Dataset, device: str) -> State:
     """The inverse of `checkpoint_of`. A series that has no state gets NaN."""
+    if "state.streak" not in history:  # as in a model of the first release
+        history = history.assign({"state.streak": 0 * history["state.level"]})
     arrays = [history[name].transpose(*dims).values for name, dims in _DIMS.items()]
-    arrays.append(~np.isnat(through_times(history)))
+    arrays.insert(-1, ~np.isnat(through_times(history)))
     return State(*(torch.tensor(a, device=device).unsqueeze(-2) for a in arrays))

@@ -24,6 +24,7 @@ class State(NamedTuple):
     covariance: Tensor  #: (k, k, *series)
     level: Tensor  #: (*series), the factor on R that an adaptive variance has reached
     started: Tensor  #: (*series), false until the first observation; the prior holds till then
+    streak: Tensor  #: (*series), how many outliers in a row lay above (+) or below (−)
 
     def at(self, *index: Tensor | int) -> "State":
         """Index the axes that follow those of the coefficients."""
@@ -33,6 +34,7 @@ class State(NamedTuple):
             self.covariance[(every, every, *index)],
             self.level[index],
             self.started[index],
+            self.streak[index],
         )
 
 
@@ -72,6 +74,7 @@ class KalmanFilter(nn.Module):
         matrix: Tensor | None = None,
         adaptation: float = 0.0,
         outlier_limit: float | None = None,
+        shift_after: int | None = None,
     ) -> None:
         super().__init__()
         self.register_buffer("initial", initial)
@@ -79,19 +82,19 @@ class KalmanFilter(nn.Module):
         self.register_buffer("decay", torch.ones_like(process) if decay is None else decay)
         self.register_buffer("matrix", matrix)
         self.adaptation, self.outlier_limit = adaptation, outlier_limit
+        self.shift_after = shift_after
 
     def prior(self, series: tuple[int, ...]) -> State:
         k, level = len(self.process), self.process.new_ones(series)
-        return State(
-            level.new_zeros((k, *series)), self.initial.expand(k, k, *series), level, level < 0
-        )
+        mean, covariance = level.new_zeros((k, *series)), self.initial.expand(k, k, *series)
+        return State(mean, covariance, level, level < 0, 0 * level)
 
     def forward(self, cases: FilterInputs, start: tuple[State, int] | None = None) -> State:
         """The state before the first case and after each. `start` is a state and its clock."""
         if start is None:
             series = torch.broadcast_shapes(cases.target.shape[1:], self.process.shape[1:])
             start = self.prior(tuple(series)), int(cases.clock[0]) if len(cases.clock) else 0
-        states, axes = self._run(cases, *start), (1, 2, 0, 0)
+        states, axes = self._run(cases, *start), (1, 2, 0, 0, 0)
         given = (*cases[:3], *start[0], *self.buffers())
         if torch.is_grad_enabled() and any(each.requires_grad for each in given):
             return State(*map(torch.stack, zip(*states, strict=True), axes))
@@ -162,15 +165,24 @@ class KalmanFilter(nn.Module):
         covariance = self._sandwich(move, state.covariance) + added
         if not state.started.all():
             covariance = torch.where(state.started, covariance, self.initial)
-        return State(mean, covariance, state.level, state.started)
+        return state._replace(mean=mean, covariance=covariance)
 
     def _assimilate(self, state: State, h: Tensor, y: Tensor, r: Tensor, seen: Tensor) -> State:
-        mean, covariance, level, started = state
+        mean, covariance, level, started, streak = state
         noise, along = level * r, (covariance * h).sum(1)
         doubt, innovation = (along * h).sum(0), y - (mean * h).sum(0)
         variance = doubt + noise
         if self.outlier_limit or self.adaptation:
             surprise = innovation**2 / variance
+            if self.outlier_limit and self.shift_after:
+                side = innovation.detach().sign() * (surprise > self.outlier_limit**2)
+                streak = torch.where(seen, side * (1 + (side * streak).clamp(min=0)), streak)
+                if (shifted := streak.abs() >= self.shift_after).any():
+                    # The station has changed, so the bias is as uncertain as this error is large.
+                    covariance = covariance.clone()
+                    covariance[0, 0] = covariance[0, 0] + shifted * innovation**2
+                    reset = state._replace(covariance=covariance, streak=state.streak * ~shifted)
+                    return self._assimilate(reset, h, y, r, seen)
             if self.outlier_limit:  # Huber's weight: the case counts as if it lay at the limit
                 variance = variance * (surprise / self.outlier_limit**2).clamp(min=1).sqrt()
                 noise, surprise = variance - doubt, surprise.clamp(max=self.outlier_limit**2)
@@ -182,7 +194,8 @@ class KalmanFilter(nn.Module):
         rest = torch.addcmul((reduced * h).sum(1), noise, gain, value=-1)
         covariance = torch.addcmul(reduced, rest[:, None], gain, value=-1)
         covariance = torch.lerp(covariance, covariance.transpose(0, 1), 0.5)
-        return State(torch.addcmul(mean, gain, innovation), covariance, level, started | seen)
+        mean = torch.addcmul(mean, gain, innovation)
+        return State(mean, covariance, level, started | seen, streak)
 
 
 def embed_diagonal(values: Tensor) -> Tensor:

@@ -92,4 +92,5 @@ def _runner(clock: dict, settings: KalmanSettings, leads: np.ndarray) -> Runner:
         matrix,
         settings.adaptive_variance,
         settings.outlier_limit,
+        settings.shift_after,
     )

@@ -55,6 +55,7 @@ class Runner:
     matrix: Tensor | None
     adaptation: float
     outlier_limit: float | None
+    shift_after: int | None = None
 
     def module(self, noise: Noise) -> KalmanFilter:
         return KalmanFilter(
@@ -64,6 +65,7 @@ class Runner:
             self.matrix,
             self.adaptation,
             self.outlier_limit,
+            self.shift_after,
         )
 
     def clock(self, time: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ Variance = Annotated[float, Field(ge=0)]
 
 
 class KalmanSettings(Settings):
-    stored_defaults: ClassVar[dict[str, Any]] = {"family": "normal"}
+    stored_defaults: ClassVar[dict[str, Any]] = {"family": "normal", "shift_after": None}
 
     family: Literal["auto", "normal", "censored-normal", "truncated-normal"] = "auto"
     """How the filter's normal forecast meets a bound. `auto` censors a bounded quantity."""
@@ -42,6 +42,8 @@ class KalmanSettings(Settings):
     """The weight of each new squared error in R, such as 0.05."""
     outlier_limit: Annotated[float, Field(ge=1)] | None = 3.0
     """An error beyond this many standard deviations counts as one at the limit."""
+    shift_after: Annotated[int, Field(ge=2)] | None = 5
+    """So many errors in a row beyond `outlier_limit`, on one side, set the bias anew."""
     revision: Duration = parse_duration("14d")
     """How late an observation may arrive or be corrected."""
 
