@@ -144,9 +144,7 @@ def main(days: int) -> None:
     early, late = (np.median(part) for part in (season.costs[30:60], season.costs[-30:]))
     print(f"Simulated: {days} days with {dict(season.events)}. The archive checks.")
     print(f"Cases without a forecast: {np.isnan(season.means).sum()} of {season.means.size}.")
-    print(
-        f"From a clean feed's forecasts: mean {np.nanmean(apart):.3f} K, most {np.nanmax(apart):.2f} K."
-    )
+    print(f"From a clean feed's: mean {np.nanmean(apart):.3f} K, most {np.nanmax(apart):.2f} K.")
     print(f"A run's processor time: {early:.3f} s in the second month, {late:.3f} s in the last.")
 
 

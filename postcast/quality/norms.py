@@ -73,6 +73,8 @@ def learn_norms(series: Series, quantity: Quantity, sites: xr.Dataset) -> xr.Dat
         "neighbour_scale": _scale(some - usual)[0],
         "repeats": _repeats(series, np.sort(order[:_SAMPLE])),
     }
+    if any(isinstance(bound, str) for bound in quantity.bounds):
+        by_station["repeats"] *= np.nan  # a plant may run at its capacity for days
     departs_evenly = quantity.kind in _SYMMETRIC or (is_bell_shaped and not quantity.is_angle)
     return xr.Dataset(
         {

@@ -99,8 +99,8 @@ def test_a_stuck_sensor_is_flagged_from_its_third_reading_and_a_dry_spell_never(
 
 def test_a_lasting_shift_is_trusted_from_its_fourth_day():
     data = weather()
-    data.observation[192:, 0, 0] += 15
-    assert list(flagged(data)) == [(192, "a"), (193, "a"), (194, "a")]
+    data.observation[196:, 0, 0] += 15
+    assert list(flagged(data)) == [(196, "a"), (197, "a"), (198, "a")]
 
 
 def test_a_cloudburst_survives_and_a_gauge_that_reads_999_does_not():
