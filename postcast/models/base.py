@@ -334,7 +334,8 @@ class Model(ABC):
         """
         data = in_one_unit(conform(data))
         self._set_lateness(lateness(data))
-        screen, data = screen_training(data, self.settings.quality)
+        bounds = (self.settings.lower, self.settings.upper)
+        screen, data = screen_training(data, self.settings.quality, bounds)
         data = with_embedding(with_lateness(data, NO_DELAY), self.settings.delay)
         if "observation" not in data:
             raise PostcastError("the data hold no 'observation'; a model cannot be fitted without")

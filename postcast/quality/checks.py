@@ -110,8 +110,10 @@ class _Inspection:
         equal = observed[1:] == observed[:-1]
         is_amount = float(self.norms["factor"]) < inf  # drizzle or a flat sea repeats its reading
         floor = np.fmax(self.low, self.high / 4) if is_amount else self.low
-        equal &= (observed[1:] > floor) & (observed[1:] != self.high) & (observed[1:] != 0)
+        equal &= (observed[1:] > floor) & (observed[1:] != self.high)
         row, column = np.nonzero(equal)
+        free = ~np.isin(observed[row, column], self.norms["bounds"].values.astype("f4"))
+        row, column = row[free], column[free]
         at = row + 1, column
         before, forecasts = self._before(at, observed, self.expected)
         run = np.cumprod(before == observed[at][:, None], axis=1)

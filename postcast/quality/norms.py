@@ -1,6 +1,8 @@
 """What is ordinary at each station, learned with statistics that a few bad values do not move."""
 
+from collections.abc import Sequence
 from math import inf
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -43,7 +45,9 @@ def possible_range(quantity: Quantity, observed: np.ndarray) -> tuple[float, flo
     return (low, high) if is_theirs else (-inf, inf)
 
 
-def learn_norms(series: Series, quantity: Quantity, sites: xr.Dataset) -> xr.Dataset:
+def learn_norms(
+    series: Series, quantity: Quantity, sites: xr.Dataset, bounds: Sequence[Any] = ()
+) -> xr.Dataset:
     """Statistics on `station`, NaN where nothing is known, and the rules that apply to all."""
     order = np.random.default_rng(0).permutation(np.flatnonzero(_has_values(series)))
     sample = series.rows(order[:_SAMPLE])
@@ -73,7 +77,8 @@ def learn_norms(series: Series, quantity: Quantity, sites: xr.Dataset) -> xr.Dat
         "neighbour_scale": _scale(some - usual)[0],
         "repeats": _repeats(series, np.sort(order[:_SAMPLE])),
     }
-    if any(isinstance(bound, str) for bound in quantity.bounds):
+    bounds = [bound for bound in (*quantity.bounds, *bounds) if bound is not None]
+    if any(isinstance(bound, str) for bound in bounds):
         by_station["repeats"] *= np.nan  # a plant may run at its capacity for days
     departs_evenly = quantity.kind in _SYMMETRIC or (is_bell_shaped and not quantity.is_angle)
     return xr.Dataset(
@@ -82,6 +87,7 @@ def learn_norms(series: Series, quantity: Quantity, sites: xr.Dataset) -> xr.Dat
             "neighbours": (("station", "neighbour"), neighbours.astype("i4")),
             "possible": ("end", [least, most]),
             "forecasts": ("end", [np.fmin.reduce(forecast_low), np.fmax.reduce(forecast_high)]),
+            "bounds": ("bound", [0.0, *(b for b in bounds if not isinstance(b, str))]),
             "factor": factor,
             "is_angle": float(quantity.is_angle),
             "departs_evenly": float(departs_evenly and factor == inf),

@@ -1,8 +1,9 @@
 """A `Screen` stands between the observations and a model, and hides those that it suspects."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -69,13 +70,18 @@ class Screen:
     remark: str = ""  #: on what it found in training; not saved
 
     @classmethod
-    def learn(cls, data: xr.Dataset, keys: QualityKeys) -> tuple[Self, xr.Dataset, Findings]:
-        """The screen of training `data`, those data as it passes them, and what it found."""
+    def learn(
+        cls, data: xr.Dataset, keys: QualityKeys, bounds: Sequence[Any] = ()
+    ) -> tuple[Self, xr.Dataset, Findings]:
+        """The screen of training `data`, those data as it passes them, and what it found.
+
+        `bounds` are a model's own, beside those that the data state.
+        """
         if not has_sensors(data) or not keys.check:
             screen = cls(_overall_norms(data))
             return screen, *screen.passed(data, keys)
         series = Series.of(stations := as_stations(data))
-        screen = cls(learn_norms(series, target(data), stations))
+        screen = cls(learn_norms(series, target(data), stations, bounds))
         return screen._remembering(series), *screen._passed(data, series, keys)
 
     @property
@@ -163,11 +169,13 @@ class Screen:
         return cls(stored.drop_vars(names), Series(*(stored[name].values for name in names)))
 
 
-def screen_training(data: xr.Dataset, keys: QualityKeys) -> tuple[Screen | None, xr.Dataset]:
+def screen_training(
+    data: xr.Dataset, keys: QualityKeys, bounds: Sequence[Any] = ()
+) -> tuple[Screen | None, xr.Dataset]:
     """A model's screen and its training data behind it. A model inside another needs none."""
     if is_screened(data):
         return None, data
-    screen, data, findings = Screen.learn(data, keys)
+    screen, data, findings = Screen.learn(data, keys, bounds)
     if findings:
         screen = replace(screen, remark=findings.sentence("training observation"))
         warnings.warn(screen.remark, PostcastWarning, stacklevel=3)

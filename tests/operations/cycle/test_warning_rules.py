@@ -69,7 +69,10 @@ def test_events_below_a_value_or_above_a_percentile_are_verified(setting, tmp_pa
     happened = observed < 0 if event == "<0" else observed > past.quantile(0.9, ("time", "lead"))
     with reading(tmp_path / "a") as db:
         scores = validation(find_domains(db), threshold=event)["scores"]
-    assert (scores["n_event"], scores["base_rate"]) == (6, pytest.approx(happened.mean().item(), abs=1e-5))
+    assert (scores["n_event"], scores["base_rate"]) == (
+        6,
+        pytest.approx(happened.mean().item(), abs=1e-5),
+    )
 
 
 def test_a_limit_of_forty_is_refused_with_the_remedy():
