@@ -22,6 +22,7 @@ from postcast.inference.netcdf.description import described
 from postcast.inference.products import QUANTILES, products
 from postcast.inference.recent import with_recent
 from postcast.inference.scenarios import ecc, independent, members_dataset, schaake_shuffle
+from postcast.inference.whole_grid import read_grid
 from postcast.models.base import Model
 from postcast.options import Options
 
@@ -51,6 +52,8 @@ class Request(Options):
     history: str | None = None
     observations: str | None = None
     climate: str | None = None
+    grid: bool = False
+    elevation: str | None = None
     since: str | None = None
     seed: int = 0
 
@@ -64,6 +67,8 @@ class Request(Options):
             )
         if (self.order in _NEED_HISTORY) != (self.history is not None):
             raise ValueError("--history FILE goes with --order average or schaake; give both")
+        if self.elevation and not self.grid:
+            raise ValueError("--elevation is used with --grid; add it")
         return self
 
 
@@ -79,7 +84,11 @@ def read_cases(model: Model, path: Files, lazy: bool = False) -> xr.Dataset:
 
 def predict_file(model: Model, path: Files, request: Request, lazy: bool = False) -> xr.Dataset:
     """Products or members for the cases in `path`, in the units of the observations."""
-    data, (first, *others) = read_cases(model, path, lazy), listed(path)
+    first, *others = listed(path)
+    if request.grid:
+        data = read_grid(model, listed(path), request.elevation, lazy)
+    else:
+        data = read_cases(model, path, lazy)
     name = f"{first} and {len(others)} more" if others else str(first)
     times = _issue_times(data, request.since, name)
     if request.climate is not None:

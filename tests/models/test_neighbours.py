@@ -1,42 +1,14 @@
 """Places without observations, in a simulated network whose biases follow place and height."""
 
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
 
 import postcast as pc
+from postcast.datasets.simulated.network import shared_bias, simulate
 from postcast.distributions.forecast import Status
 
-
-def bias_at(lat, lon, elevation):
-    return 2 * np.sin(lat) + 1.5 * np.cos(lon) - 0.004 * elevation
-
-
-def network(stations=80, days=70, own_bias=0.4):
-    rng = np.random.default_rng(0)
-    lat, lon = rng.uniform(40, 46, stations), rng.uniform(0, 6, stations)
-    elevation = rng.uniform(0, 1500, stations)
-    bias = bias_at(lat, lon, elevation) + own_bias * rng.normal(size=stations)
-    raw = rng.normal(0, 4, (days, 1)) + rng.normal(size=(days, stations))
-    members = raw[..., None] + 0.3 * rng.normal(size=(days, stations, 5))
-    observed = raw + bias + 0.7 * rng.normal(size=raw.shape)
-    places = {"lat": lat, "lon": lon, "elevation": elevation}
-    return xr.Dataset(
-        {
-            "forecast": (("time", "station", "member"), members),
-            "observation": (("time", "station"), observed),
-        },
-        {
-            "time": pd.date_range("2020-01-01", periods=days),
-            "lead": pd.Timedelta("1D"),
-            "station": [f"s{i:02}" for i in range(stations)],
-            **{name: ("station", values) for name, values in places.items()},
-        },
-    )
-
-
-DATA = network()
+DATA = simulate()
 NEW = np.arange(80) % 4 == 0
 TRAIN, TEST = DATA.isel(time=slice(48), station=~NEW), DATA.isel(time=slice(50, None))
 BLIND = TEST.assign(observation=TEST.observation.where(~xr.DataArray(NEW, dims="station")))
@@ -63,7 +35,7 @@ def test_a_new_place_gets_its_neighbours_correction_and_an_honest_spread(method,
 
 
 def test_where_neighbours_tell_nothing_the_spread_says_so():
-    data = network(own_bias=6.0)
+    data = simulate(own_bias=6.0)
     model = pc.EMOS().fit(data.isel(time=slice(48), station=~NEW))
     forecast = model.predict(data.isel(time=slice(50, None), station=NEW))
     assert forecast.std().mean() == pytest.approx(6, rel=0.25)
@@ -77,7 +49,7 @@ def test_a_raw_grid_is_calibrated_by_a_saved_model_of_stations(method, tmp_path)
     members = xr.DataArray([-0.3, 0, 0.3], dims="member").expand_dims(axes)
     grid = members.to_dataset(name="forecast").assign_coords(lead=TEST.lead)
     grid.coords["elevation"] = (("lat", "lon"), np.random.default_rng(0).uniform(0, 1500, (6, 7)))
-    truth = bias_at(grid.lat, grid.lon, grid.elevation)
+    truth = shared_bias(grid.lat, grid.lon, grid.elevation)
     forecast, flat = model.predict(grid), model.predict(grid.drop_vars("elevation"))
     assert abs(forecast.mean() - truth).mean() < 0.35 < abs(flat.mean() - truth).mean()
     assert flat.std().mean() > 1.5 * forecast.std().mean()

@@ -65,6 +65,12 @@ def predict(
         str | None,
         typer.Option(help="Of a NetCDF file: cf (default), or cdo for one that CDO opens."),
     ] = None,
+    grid: Annotated[
+        bool, typer.Option("--grid", help="Forecast every grid point, not the model's stations.")
+    ] = False,
+    elevation: Annotated[
+        str | None, typer.Option(metavar="FILE", help="With --grid: the ground's height.")
+    ] = None,
 ) -> None:
     """Write quantiles, probabilities or members for new forecasts."""
     from postcast.datasets.config.table_format import listed
@@ -79,7 +85,7 @@ def predict(
         raise PostcastError("--layout is that of a NetCDF file; end --out in .nc, or leave it out")
     if out.resolve() in {
         Path(name).resolve()
-        for name in (model, *listed(file), history, observations, climate)
+        for name in (model, *listed(file), history, observations, climate, elevation)
         if name
     }:
         raise PostcastError(f"{out}: this is one of the inputs; write to another file")
@@ -93,6 +99,8 @@ def predict(
         "history": history,
         "observations": observations,
         "climate": climate,
+        "grid": grid,
+        "elevation": elevation,
         "since": since,
         "seed": seed,
     }

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from postcast.datasets.cases.layout import case_array, has_forecast, moments
+from postcast.datasets.cases.quantity import target
 from postcast.training.kriging import Kriging, Places
 
 ENOUGH = 10  #: observations from which a station's own record counts
@@ -29,7 +30,7 @@ def positions(data: xr.Dataset) -> np.ndarray:
 
 def can_be_surveyed(data: xr.Dataset) -> bool:
     """Whether `data` are raw forecasts at enough stations whose positions are known."""
-    if "station" not in data.dims or not has_forecast(data):
+    if "station" not in data.dims or not has_forecast(data) or target(data).is_angle:
         return False
     return bool(np.isfinite(positions(data)[:2]).all(0).sum() >= _LEAST_STATIONS)
 

@@ -4,10 +4,10 @@ import pytest
 import xarray as xr
 
 import postcast as pc
+from postcast.datasets.simulated.network import simulate
 from postcast.distributions.forecast import Status
-from tests.models.test_neighbours import network
 
-DATA = network(stations=24, days=60)
+DATA = simulate(stations=24, days=60)
 
 
 def test_each_station_is_forecast_as_if_its_fold_had_never_been_observed():
