@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 import postcast as pc
-from postcast.evaluation import scores
+from postcast import scores
 
 # Each station has a bias of its own, and the members lie too close together.
 rng = np.random.default_rng(0)

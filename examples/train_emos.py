@@ -1,10 +1,9 @@
 """Fit EMOS to a simulated ensemble, score it on later days, and save it."""
 
 import postcast as pc
-from postcast.datasets.simulated.lorenz96 import simulate
 from postcast.training.as_of import last_part
 
-data = simulate()
+data = pc.simulate()
 split = last_part(data, 0.3)  # trains only on what was known when testing begins
 
 model = pc.EMOS().fit(split.training_data(data))

@@ -12,7 +12,15 @@ _OUT_OF_MEMORY = ("can't allocate memory", "cannot allocate memory", "out of mem
 
 
 class PostcastError(ValueError):
-    """A mistake that the user can mend. One line: the file, the place and the remedy."""
+    """A mistake that the user can mend. One line: the file, the place and the remedy.
+
+    >>> import postcast as pc
+    >>> try:
+    ...     pc.create("emso")
+    ... except pc.PostcastError as error:
+    ...     print(error)
+    unknown method 'emso'; did you mean 'emos'?
+    """
 
 
 class NotSavable(PostcastError):
@@ -20,11 +28,22 @@ class NotSavable(PostcastError):
 
 
 class PostcastWarning(UserWarning):
-    """Something was dropped, assumed or looks wrong, and the work went on."""
+    """Something was dropped, assumed or looks wrong, and the work went on.
+
+    >>> import postcast as pc, warnings
+    >>> with warnings.catch_warnings(action="error", category=pc.PostcastWarning):
+    ...     data = pc.read(pc.simulate(days=30))  # stops at the first doubt
+    """
 
 
 class LeakWarning(PostcastWarning):
-    """A model was asked to forecast a time at which its training data were not yet known."""
+    """A model was asked to forecast a time at which its training data were not yet known.
+
+    >>> import postcast as pc, warnings
+    >>> data = pc.simulate(days=30)
+    >>> with warnings.catch_warnings(action="ignore", category=pc.LeakWarning):
+    ...     in_sample = pc.EMOS().fit(data).predict(data)
+    """
 
 
 @contextmanager

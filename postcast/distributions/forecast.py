@@ -106,6 +106,7 @@ class Forecast:
         The CDF is linear between them, with exponential tails that stop at `lower` and `upper`.
         Equal values make a point mass, and values that cross are sorted.
 
+        >>> import xarray as xr
         >>> values = xr.DataArray([0.0, 0.0, 4.0], coords={"quantile": [0.1, 0.5, 0.9]})
         >>> Forecast.quantiles(values, lower=0).exceedance([0, 2]).values.round(3)
         array([0.5, 0.3])
@@ -281,6 +282,7 @@ class Forecast:
 
         `level` replaces the event's number; for `">p95"` it holds each site's percentile.
 
+        >>> import xarray as xr
         >>> Forecast.ensemble(xr.DataArray([-1.0, 0, 0, 2], dims="member")).probability("<0").item()
         0.25
         """

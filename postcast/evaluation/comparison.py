@@ -29,9 +29,11 @@ class Comparison(Outcome):
         cross_validated: Whether the scores come from folds.
         notices: What the reader must not miss.
         saved: The forecasts that `write` saves.
+        doubts: Why the paired data look mismatched.
+        ignore_doubts: Whether the headline gives the verdict in spite of them.
 
     >>> import postcast as pc
-    >>> data = pc.simulate().isel(lead=[0])
+    >>> data = pc.simulate(days=200, leads=[1])
     >>> result = pc.compare(data, test_from=data.time.values[-60], models=["emos"])
     >>> result.leaderboard.index[0], result.by("station").dims
     ('emos', ('model', 'station'))

@@ -60,7 +60,7 @@ class MemberByMember(nn.Module):
 
 
 class MBM(Trainable[MemberByMember]):
-    """Member-by-member calibration (Van Schaeybroeck and Vannitsem 2015).
+    """Member-by-member calibration.
 
     It shifts and stretches the ensemble, so members keep their order across sites and leads.
 

@@ -188,7 +188,7 @@ def load(path: PathLike, device: str = "cpu") -> Model:
     >>> import postcast as pc
     >>> pc.EMOS().fit(pc.simulate(days=60)).save("emos.nc")
     >>> pc.load("emos.nc")
-    <EMOS() fitted on temperature (degC) at 12 stations, 2020-01-02 to 2020-03-03>
+    <EMOS() fitted on temperature (degC) at 12 stations, 2019-01-02 to 2019-03-04>
     """
     if not Path(path).is_file():
         raise PostcastError(f"{path}: no such model file; `postcast fit` writes one")

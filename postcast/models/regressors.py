@@ -18,6 +18,7 @@ from postcast.datasets.cases.layout import (
 from postcast.errors import PostcastError
 from postcast.models import features
 from postcast.models.features import LATEST, MEAN, SD, STALE, STANDARD, is_feedback
+from postcast.options import Parsed
 from postcast.training.as_of import latest_observed, observed_series
 from postcast.training.windows import LATE
 
@@ -25,7 +26,9 @@ BIAS, TRANSIENT = CONSTANTS = ("bias", "transient")  #: regressors that are alwa
 _KEPT = "kept."  # the prefix of a regressor in a history, where members are already averaged
 
 #: Names of variables or of features; `all` for every variable, `standard` for every feature.
-Predictors = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+Predictors = Annotated[
+    Parsed[list[str]], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)
+]
 
 
 class Inputs(NamedTuple):

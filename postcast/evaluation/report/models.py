@@ -3,6 +3,7 @@
 import pkgutil
 import warnings
 from importlib import import_module
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
@@ -72,7 +73,7 @@ def _panels(result: Outcome) -> list[Section]:
         forecast = result.forecasts.get(name) or result.forecasts.get(f"{name}.fold1")
         if forecast is None:
             continue
-        for module in (m for m in modules if model.method in getattr(m, "METHODS", ())):
+        for module in (m for m in modules if _is_for(m, model.method)):
             try:
                 sections += module.sections(name, model, result.data, forecast)
             except Exception as error:  # hours of fitting should not lose their report to a plot
@@ -81,3 +82,8 @@ def _panels(result: Outcome) -> list[Section]:
                 sections.append(Section(name, [Notice(problem)]))
     # Models that share a pattern give the same section on it.
     return [s for i, s in enumerate(sections) if s.title not in (t.title for t in sections[:i])]
+
+
+def _is_for(panel: ModuleType, method: str) -> bool:
+    methods = getattr(panel, "METHODS", ())
+    return methods is None or method in methods

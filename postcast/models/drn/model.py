@@ -124,7 +124,7 @@ class Calibration(nn.Module):
 
 
 class DRN(Trainable[Calibration]):
-    """A distributional regression network (Rasp and Lerch 2018).
+    """A distributional regression network.
 
     One small ensemble of networks serves all sites and leads, and embeds both.
 

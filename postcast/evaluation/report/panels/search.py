@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from postcast.evaluation.page import Section
-from postcast.models import registry
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -13,7 +12,7 @@ if TYPE_CHECKING:
     from postcast.distributions.forecast import Forecast
     from postcast.models.base import Model
 
-METHODS = tuple(registry.METHODS)
+METHODS = None  # any method can be searched, a user's own included
 
 
 def sections(name: str, model: Model, data: xr.Dataset, forecast: Forecast) -> list[Section]:
