@@ -14,6 +14,8 @@ from postcast.errors import PostcastError, suggest
 
 _SAMPLE = 200_000  # values from which kind and bounds are judged
 _PILE = 0.01  # the share of values on one number that shows a bound
+_LEAST_VALUES = 20  # fewer show no bound
+_SENSOR_NOISE = 0.01  # of the greatest value
 _FULL = (1.0, 8.0, 100.0)  # a fraction, oktas and percent
 _HOTTEST = 135.0  # no air is warmer in any "degrees" but kelvin
 
@@ -62,12 +64,27 @@ def bounds_in(observed: np.ndarray, quantity: Quantity) -> tuple[Any, Any]:
         if math.isfinite(KINDS[quantity.kind].bounds[1]) and quantity.bounds[1] == math.inf:
             upper = next((full for full in _FULL if most <= 1.1 * full), None)  # no units stated
         return lower, upper
-    if observed.min() < 0 or most == 0:
+    if len(observed) < _LEAST_VALUES or most <= 0:
         return lower, upper
-    saturated = most in _FULL and _piles_up(observed, most)
-    if lower is None and (saturated or _piles_up(observed, 0) or _shuns_zero(observed)):
+    at_rest = np.abs(observed) <= _SENSOR_NOISE * most
+    if at_rest.mean() > 0.2:  # as a radiometer reads a little under zero at night
+        observed = np.where(at_rest, observed.clip(min=0), observed)
+    if observed.min() < 0:
+        return lower, upper
+    ceiling = _ceiling(observed)
+    if lower is None and (ceiling or _piles_up(observed, 0) or _shuns_zero(observed)):
         lower = 0.0
-    return lower, most if upper is None and saturated else upper
+    return lower, ceiling if upper is None else upper
+
+
+def _ceiling(values: np.ndarray) -> float | None:
+    """The value on which the greatest pile up, as at a capacity, or a full share that they shun."""
+    distinct, counts = np.unique(values, return_counts=True)
+    most = float(distinct[-1])
+    stands_out = len(counts) > 10 and counts[-1] >= max(5, 2 * _PILE * len(values), 3 * counts[-2])
+    if stands_out or (most in _FULL and _piles_up(values, most)):
+        return most
+    return next((f for f in (1.0, 100.0) if most <= f and _shuns_zero(f - values)), None)
 
 
 def with_target(data: xr.Dataset, quantity: Quantity) -> xr.Dataset:
@@ -146,12 +163,13 @@ def _piles_up(values: np.ndarray, at: float) -> bool:
 
 
 def _shuns_zero(values: np.ndarray) -> bool:
-    """Whether values lean away from zero, where a normal law would have put several below it."""
+    """Whether a normal law would have put several values below zero: fewer, if they lean away."""
     mean, spread = values.mean(), values.std()
     if not spread:
         return False
     expected_below = len(values) * math.erfc(mean / spread / math.sqrt(2)) / 2
-    return bool(expected_below >= 3 and np.mean((values - mean) ** 3) > 0.3 * spread**3)
+    leans = np.mean((values - mean) ** 3) > 0.3 * spread**3
+    return bool(expected_below >= (3 if leans else 8))
 
 
 def _check(quantity: Quantity, data: xr.Dataset) -> None:
