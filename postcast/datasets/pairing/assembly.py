@@ -19,6 +19,7 @@ from postcast.datasets.pairing.describing import described, on_asked_scale
 from postcast.datasets.pairing.doubts import note_doubts
 from postcast.datasets.pairing.joining import Joining
 from postcast.datasets.pairing.periods.schedule import Schedule
+from postcast.datasets.pairing.saved_cases import with_saved_source
 from postcast.errors import PostcastError, suggest
 
 #: The keys that shape the data, and so must hold for new files too.
@@ -44,7 +45,7 @@ class Reader:
     def read(self) -> xr.Dataset:
         with collecting() as notes:
             data = self.joining.cases()
-            self.keys = self.joining.keys
+            self.keys, saved = self.joining.keys, data.attrs.get("postcast_source")
             attrs = {
                 key: data.attrs[key]
                 for key in ("thresholds", "transform", "embedding", "notes")
@@ -57,7 +58,7 @@ class Reader:
             data.attrs["embedding"] = self.keys.embedding.model_dump_json()
         return data.assign_attrs(
             thresholds=as_attribute(data.attrs.get("thresholds")),
-            postcast_source=self._remembered(data),
+            postcast_source=with_saved_source(self._remembered(data), saved),
             notes="\n".join(dict.fromkeys([*str(attrs.get("notes", "")).splitlines(), *notes])),
         )
 

@@ -15,15 +15,6 @@ HOUR = np.timedelta64(1, "h")
 
 
 @pytest.fixture
-def save(tmp_path):
-    def to_file(data, name="f.nc"):
-        data.to_netcdf(tmp_path / name)
-        return tmp_path / name
-
-    return to_file
-
-
-@pytest.fixture
 def plane():
     """An ensemble that is linear in position, so that interpolation is exact."""
     grid = xr.Dataset(
