@@ -81,8 +81,9 @@ def test_cdo_finds_a_quantile_at_its_valid_time(predict, runs, name):
 
 @pytest.mark.parametrize(
     ("written", "meant", "factor"),
-    [("C", "degC", 1), ("(0 - 1)", "%", 100), ("okta", "%", 12.5), ("mm/6h", "mm/day", 4), ("mb", "Pa", 100),
-     ("CFS", "m3/s", 0.0283168), ("gpm", "m", 1), ("m of water equivalent", "mm", 1000)],
+    [("C", "degC", 1), ("(0 - 1)", "%", 100), ("okta", "%", 12.5), ("mm/6h", "mm/day", 4),
+     ("mb", "Pa", 100), ("CFS", "m3/s", 0.0283168), ("gpm", "m", 1),
+     ("m of water equivalent", "mm", 1000)],
 )  # fmt: skip
 def test_udunits_reads_the_written_units_as_they_were_meant(written, meant, factor):
     unit = pytest.importorskip("cf_units").Unit

@@ -63,7 +63,12 @@ class Headers:
 
     def names(self, message: Message) -> tuple[str, ...]:
         """What the variable may be called: first as cfgrib does, then by shortName and paramId."""
-        return self._known(message, _signature(message)[0]).names
+        if message.edition == 2:
+            return self._known(message, _signature(message)[0]).names
+        # GRIB1's step, and the member in its local section, have no bearing on the name.
+        first = message.sections[1]
+        parameter = first[3:12] + first[20:21] + first[25:26] + first[40:45]
+        return self._known(message, parameter).names
 
     def read(self, message: Message) -> tuple[Header, int, int, int | None]:
         """The header, the run in Unix seconds, the lead in seconds, and the member."""
