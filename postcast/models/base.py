@@ -414,7 +414,7 @@ class Model(ABC):
             result = map_blocks(partial(self._work_for, times=times, near=near), stations)
         else:
             result = self._forecast(stations, times, near)
-        quantity = self.training.quantity.filled_from(target(data))
+        quantity = self.training.quantity.filled_from(replace(target(data), kind=None))
         forecast = Forecast(result.attrs.pop("family"), as_sites(result, data), quantity)
         return forecast if target(given).transform else in_own_units(forecast)
 

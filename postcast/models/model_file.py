@@ -51,7 +51,7 @@ class Training:
     #: The quality control of new observations. Models of the first release have none.
     screen: Screen | None = None
 
-    inputs: Mapping[str, Input] = field(default_factory=dict)  #: the forecast and each predictor
+    inputs: Mapping[str, Input] = field(default_factory=dict)  #: of each predictor
     #: For events such as `>p95`: each site's percentile in own units, as the variable `p95`.
     percentiles: xr.Dataset | None = None
 

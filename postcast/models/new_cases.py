@@ -24,7 +24,7 @@ _FAR = 3  # times the training range; no weather lies this far outside it
 
 @dataclass(frozen=True)
 class Input:
-    """What a model remembers of a forecast or a predictor."""
+    """What a model remembers of a predictor."""
 
     quantity: Quantity
     span: tuple[float, float] | None = None  #: its least and greatest value in training
@@ -47,7 +47,7 @@ def describe_inputs(data: xr.Dataset) -> dict[str, Input]:
     return {
         str(name): Input.of(values)
         for name, values in data.data_vars.items()
-        if name not in ("observation", "forecast_sd") and values.dtype.kind in "fiu"
+        if name not in CORE and values.dtype.kind in "fiu"
     }
 
 
@@ -58,10 +58,9 @@ def like_training(data: xr.Dataset, quantity: Quantity, inputs: Mapping[str, Inp
         data = on_scale(data, quantity.transform)
     data = with_target(_in_units(data, quantity.units), quantity)
     for name in [name for name in inputs if name in data.data_vars]:
-        with blaming(f"the {name}" if name in CORE else f"the predictor {name!r}"):
+        with blaming(f"the predictor {name!r}"):
             _check_period(Quantity.of(data[name]), inputs[name].quantity)
-            if name not in CORE:
-                data = data.assign({name: _like(data[name], inputs[name])})
+            data = data.assign({name: _like(data[name], inputs[name])})
     return data
 
 

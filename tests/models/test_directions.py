@@ -4,6 +4,7 @@ import pytest
 import xarray as xr
 
 import postcast as pc
+from postcast.datasets.cases.layout import predictor
 from postcast.errors import PostcastError
 from postcast.evaluation import scores
 
@@ -95,3 +96,8 @@ def test_scenarios_keep_the_members_order_across_north():
     loc = xr.DataArray([0.0], dims="time")
     forecast = pc.Forecast.parametric("wrapped-normal", loc=loc, scale=10)
     assert pc.ecc(forecast, raw).values[0] == pytest.approx([6.745, 353.255, 0], abs=1e-3)
+
+
+def test_the_members_of_a_direction_as_a_predictor_are_averaged_across_north():
+    data = xr.Dataset({"wind_dir": ("member", [350.0, 20.0])})
+    assert predictor(data, "wind_dir").item() == pytest.approx(5)

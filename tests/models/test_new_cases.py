@@ -48,11 +48,9 @@ def test_a_predictor_in_other_units_is_converted_or_refused(keys, tmp_path):
         given()
 
 
-def test_a_forecast_of_another_period_is_refused(keys):
+def test_a_predictor_of_another_period_is_refused(keys):
     data = pc.read(keys)
-    daily, hourly = (
-        data.assign(forecast=data["forecast"].assign_attrs(period=p)) for p in ("1d", "1h")
-    )
+    daily, hourly = (data.assign(pres=data["pres"].assign_attrs(period=p)) for p in ("1d", "1h"))
     with pytest.raises(PostcastError, match=r"over 1h, but the model was trained on .* over 1d"):
         pc.EMOS().fit(daily).predict(hourly)
 

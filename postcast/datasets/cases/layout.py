@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from postcast.datasets.cases.angles import mean_direction
 from postcast.errors import PostcastError, suggest
 
 CASE = ("time", "lead", "station")
@@ -235,7 +236,12 @@ def predictor(data: xr.Dataset, name: str) -> xr.DataArray:
     values = data[name]
     if values.dtype.kind not in "fiub":
         raise PostcastError(f"the predictor {name!r} holds {values.dtype}; it must be numeric")
-    return values.mean("member") if "member" in values.dims else values
+    if "member" not in values.dims:
+        return values
+    from postcast.datasets.cases.quantity import Quantity  # which builds on this module
+
+    turn = Quantity.of(values).turn
+    return mean_direction(values, "member", turn) if turn else values.mean("member")
 
 
 def case_array(values: xr.DataArray, data: xr.Dataset) -> np.ndarray:
