@@ -105,7 +105,7 @@ def _factor(forecast: np.ndarray, observed: np.ndarray, sample: Sample) -> Doubt
     # Models do have a bias as large as the small factors, and stated units are seldom wrong.
     within = 1.12 if all(sample.units) else 1.25
     if size > _NO_BIAS:
-        within = 2.6 if is_rain else 1.6
+        within = 3.3 if is_rain else 1.6  # rain may be three times too much besides
     factors = _FACTORS["precipitation"] if is_rain and kind else _FACTORS.get(kind, _FACTORS[None])
     near = sorted((_apart(size, f), name) for f, name in factors.items() if f > 3.7 or not is_rain)
     names = [name for apart, name in near[:3] if apart < within]
