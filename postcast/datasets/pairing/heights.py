@@ -64,8 +64,8 @@ def at_site_heights(
         raise PostcastError(f"{file}: `lapse_rate` corrects temperatures only; remove it")
     if "elevation" not in data.coords or data["elevation"].isnull().all():
         raise PostcastError(
-            f"{file}: `lapse_rate` needs the height of each site; add a column `elevation` to the "
-            "observations, or to the station list in `places`"
+            f"{file}: `lapse_rate` needs the height of each site; name its column or variable "
+            "with `elevation` under observations, or give a station list in `places`"
         )
     with blaming(f"{file}: `orography`"):
         ground = convert(ground, "m")  # geopotential too

@@ -21,8 +21,7 @@ from postcast.datasets.pairing.doubts import with_shift_between
 from postcast.datasets.pairing.heights import at_site_heights
 from postcast.datasets.pairing.matching import with_observations
 from postcast.datasets.pairing.observations import read_as_stamped
-from postcast.datasets.pairing.periods.clock import PLAIN_DATES, on_the_wall
-from postcast.datasets.pairing.periods.observed import at_valid_times, with_period
+from postcast.datasets.pairing.periods.observed import at_valid_times, lead_from_fields, with_period
 from postcast.datasets.pairing.periods.pairs import Pairs, without_stamp_attrs
 from postcast.datasets.pairing.periods.schedule import Schedule
 from postcast.datasets.pairing.places import as_sites, read_places, with_places
@@ -66,12 +65,13 @@ class Joining:
             series = read_as_stamped(observed, keys.chunks, keys.forecasts, kind=keys.quantity)
             series = self._listed(series)
         data = ground = None
+        fields = read_fields(keys.fields) if keys.fields else None
         if keys.forecasts:
             data, series, ground = self._forecasts(series, file)
         elif series is not None and observed is not None:
-            series = self._without_forecasts(series, observed, file)
-        if keys.fields:
-            data = self._with_fields(data, read_fields(keys.fields))
+            series = self._without_forecasts(series, observed, fields, file)
+        if fields is not None:
+            data = self._with_fields(data, fields)
         if series is not None:
             data = self._with_observations(data, series, file)
         assert data is not None
@@ -159,23 +159,20 @@ class Joining:
         return with_places(data, self.places, str(self.keys.places))
 
     def _without_forecasts(
-        self, series: xr.DataArray, observed: ObservationSource, file: str
+        self,
+        series: xr.DataArray,
+        observed: ObservationSource,
+        fields: xr.Dataset | None,
+        file: str,
     ) -> xr.DataArray:
-        """A day's fields go with the day that starts then, so its length is their lead."""
+        """A day's fields go with the period that starts on that day, which sets their lead."""
         observed, keys = with_period(observed, series, file), self.keys
         settled: dict[str, Any] = {"observations": observed}
-        if keys.fields and observed.period and not keys.leads and PLAIN_DATES in series.attrs:
-            if isinstance(observed.period, str):
-                raise PostcastError(
-                    f"{file}: fields cannot meet a {observed.period}'s end; remove `period`, and "
-                    "`aggregate` makes the means"
-                )
-            stamps = series["time"].values[:1]
-            end = at_valid_times(series[:1], observed, file)["time"].values
-            start = on_the_wall(stamps, series.attrs[PLAIN_DATES])
-            settled["leads"] = (max((end - start)[0].astype("m8[us]").item(), timedelta(0)),)
+        series = at_valid_times(series, observed, file)
+        if fields is not None and not keys.leads:
+            settled["leads"] = lead_from_fields(fields, series, observed.timezone, file)
         self.keys = keys.model_copy(update=settled)
-        return at_valid_times(series, observed, file)
+        return series
 
     def _with_observations(
         self, data: xr.Dataset | None, series: xr.DataArray, file: str

@@ -198,5 +198,22 @@ def test_a_model_converts_totals_in_memory_or_refuses_them(read, tmp_path):
     model = pc.Climatology().fit(data)
     totals = pc.read(forecasts=table(TOTALS, tmp_path / "new.csv") | {"period": "run"})
     np.testing.assert_array_equal(model.prepare(totals).forecast, data.forecast)
-    with pytest.raises(pc.PostcastError, match="since earlier in the run and the observations"):
+    with pytest.raises(pc.PostcastError, match="since an earlier lead and the observations"):
         model.fit(totals.assign(observation=data.observation))
+
+
+def test_steps_that_lengthen_each_cover_the_time_since_the_last(read):
+    totals = HOURLY.cumsum("lead").isel(lead=[2, 5, 11, 23, 35, 47])
+    data = read(totals - totals.shift(lead=1).fillna(0), {"statistic": "sum"}, DAYS.sum(), SUM)
+    np.testing.assert_allclose(data.forecast[:, 0, :, 0], HOURLY[:, :24].sum("lead"))
+
+
+def test_totals_that_were_added_up_as_steps_are_still_doubted(read):
+    with pytest.warns(pc.PostcastWarning, match="only ever grow"):
+        read(TOTALS[:, :4], {"period": "6h"}, DAYS.sum(), SUM)
+
+
+def test_quantiles_cannot_be_added_up(read):
+    keys = {"value": None, "quantiles": {0.1: "fc", 0.9: "high"}, "period": "run"}
+    with pytest.raises(pc.PostcastError, match="does not follow from quantiles"):
+        read(TOTALS, keys, DAYS.sum(), SUM, more={"high": TOTALS + 1})

@@ -73,3 +73,10 @@ def period_name(period: Period) -> str:
     if isinstance(period, str):
         return period
     return "24h" if period == DAY else format_duration(period)
+
+
+def over(period: Period) -> str:
+    """The period in a sentence, as in "the sum over 6h"."""
+    if period == "run":
+        return "since an earlier lead"
+    return f"over a {period}" if isinstance(period, str) else f"over {period_name(period)}"

@@ -32,11 +32,17 @@ class Plan:
 
 
 def combined(
-    data: xr.Dataset, name: str, schedule: Schedule, file: str, spacing: int | None = None
+    data: xr.Dataset,
+    name: str,
+    schedule: Schedule,
+    file: str,
+    spacing: int | None = None,
+    are_quantiles: bool = False,
 ) -> xr.Dataset | None:
     """`data` on the periods of `schedule` that its forecast `name` covers; None if it has none.
 
     `spacing` is that of instants, in seconds, where it is not to be taken from the leads.
+    `are_quantiles` says so of members that are not yet labelled as such.
     """
     data = data if data.indexes["lead"].is_monotonic_increasing else data.sortby("lead")
     steps = Steps.of(data[name], spacing)
@@ -46,7 +52,7 @@ def combined(
         return None
     recipes = [rule(*window) for window in plan.windows]
     if any(recipe and len(recipe.rows) > 1 for recipe in recipes):
-        _require_members(data, schedule, file)
+        _require_members(data, are_quantiles, schedule, file)
     variables: dict[Hashable, xr.DataArray] = {}
     for other, values in data.data_vars.items():
         if "lead" in values.dims and other in FORECASTS:
@@ -103,10 +109,10 @@ def _snapped(times: np.ndarray, edges: np.ndarray, tolerance: float) -> np.ndarr
     return np.where(np.abs(nearest - times) <= tolerance, nearest, times)
 
 
-def _require_members(data: xr.Dataset, schedule: Schedule, file: str) -> None:
+def _require_members(data: xr.Dataset, are_quantiles: bool, schedule: Schedule, file: str) -> None:
     if "forecast_sd" in data:
         given, remedy = "a mean and sd", "give the members, or remove `sd`"
-    elif quantile_levels(data) is not None:
+    elif are_quantiles or quantile_levels(data) is not None:
         given, remedy = "quantiles", "give the members"
     else:
         return

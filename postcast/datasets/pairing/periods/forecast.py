@@ -13,6 +13,7 @@ from postcast.datasets.cases.series import usual_step
 from postcast.datasets.config.sources import ForecastSource
 from postcast.datasets.gridded.files import gridded_format
 from postcast.datasets.notes import note
+from postcast.datasets.pairing.doubts import with_growth_of_steps
 from postcast.datasets.pairing.periods import clock
 from postcast.datasets.pairing.periods.combining import combined
 from postcast.datasets.pairing.periods.rates import is_amount, is_rate, other_form
@@ -33,9 +34,9 @@ def with_stated_period(data: xr.Dataset, source: ForecastSource, file: str) -> x
         data = data.assign({name: data[name].assign_attrs({clock.PLAIN_DATES: "UTC"})})
     statistic = source.statistic or own.statistic
     if (period := source.period) is None and source.statistic and not forecast_period(data).period:
-        period = _spacing(data)
-        if period is None:
+        if (step := _spacing(data)) is None:
             raise PostcastError(f"{file}: one step has no spacing; give `statistic` its `period`")
+        return _at_period_ends(_step_by_step(data, step, source.statistic), step, source, file)
     if period == "run":
         statistic = statistic or "sum"
     if period or source.statistic:
@@ -71,6 +72,8 @@ def on_schedule(
     own = forecast_period(data)
     _check_statistics(own, schedule, file)
     if own.period != schedule.period:
+        if own.statistic == "sum" and Quantity.of(data[name]).period != "run":
+            data = with_growth_of_steps(data)
         data = _combined(data, name, schedule, source, file)
         said = f"the {schedule} was made from {_in_words(own)}"
         note(file, f"{said}; a period that a run covers only in part gives no case")
@@ -156,15 +159,15 @@ def _assumed(data: xr.Dataset, schedule: Schedule, source: ForecastSource, file:
         return data
     said = "each value was taken to be the sum since the step before"
     note(file, f"{said}; {_KEYS} confirm that, and `period: run` is since the start", warn=True)
-    ends = np.sort(in_seconds(data["lead"].values))
-    if is_series or len(set(np.diff(ends))) == 1:
-        return _described(data, step, "sum")
-    return _by_lead(_described(data, None, "sum"))
+    assert step is not None
+    return _described(data, step, "sum") if is_series else _step_by_step(data, step, "sum")
 
 
-def _by_lead(data: xr.Dataset) -> xr.Dataset:
-    """`data` with each value as covering the time since the lead before."""
-    data = data.sortby("lead")
+def _step_by_step(data: xr.Dataset, step: timedelta, statistic: Statistic) -> xr.Dataset:
+    """`data` with each value as covering the time since the lead before, at least `step`."""
+    if len(set(np.diff(np.sort(data["lead"].values)))) <= 1:
+        return _described(data, step, statistic)
+    data = _described(data, None, statistic).sortby("lead")
     steps = Steps.of(data[_main(data)])
     pairs = zip(steps.starts.tolist(), steps.ends.tolist(), strict=True)
     listed = json.dumps({f"{end}s": f"{end - start}s" for start, end in pairs})
@@ -186,12 +189,7 @@ def _check_statistics(own: Quantity, schedule: Schedule, file: str) -> None:
 def _in_words(own: Quantity) -> str:
     if own.period is None:
         return "the forecast's instants"
-    over = (
-        "from earlier in the run"
-        if own.period == "run"
-        else f"over {clock.period_name(own.period)}"
-    )
-    return f"each forecast's {own.statistic} {over}"
+    return f"each forecast's {own.statistic} {clock.over(own.period)}"
 
 
 def _combined(
@@ -200,15 +198,17 @@ def _combined(
     own, result = forecast_period(data), None
     if own.period not in clock.MONTHS:
         if _is_a_series(data, source, schedule):
-            result = _along_time(data, name, schedule, file)
+            result = _along_time(data, name, schedule, file, bool(source.quantiles))
         else:
-            result = combined(data, name, schedule, file)
+            result = combined(data, name, schedule, file, are_quantiles=bool(source.quantiles))
     if result is None:
         raise _uncovered(data, own, schedule, file)
     return result
 
 
-def _along_time(data: xr.Dataset, name: str, schedule: Schedule, file: str) -> xr.Dataset | None:
+def _along_time(
+    data: xr.Dataset, name: str, schedule: Schedule, file: str, are_quantiles: bool
+) -> xr.Dataset | None:
     """Each lead by itself, as one long run. A case counts as issued with its last step."""
     spacing, parts = int(_between_runs(data).total_seconds()), []
     timed = [name for name, values in data.data_vars.items() if "time" in values.dims]
@@ -217,7 +217,7 @@ def _along_time(data: xr.Dataset, name: str, schedule: Schedule, file: str) -> x
         start = valid[0] - np.timedelta64(366, "D")
         run = data[timed].sel(lead=lead, drop=True).assign_coords(time=valid - start)
         run = run.rename(time="lead").expand_dims(time=[start])
-        if (whole := combined(run, name, schedule, file, spacing)) is not None:
+        if (whole := combined(run, name, schedule, file, spacing, are_quantiles)) is not None:
             issued = start + whole["lead"].values - lead
             whole = whole.isel(time=0, drop=True).assign_coords(lead=issued).rename(lead="time")
             parts.append(whole.expand_dims(lead=[lead]))
@@ -244,8 +244,9 @@ def _uncovered(data: xr.Dataset, own: Quantity, schedule: Schedule, file: str) -
     hours = ", ".join(str(end % clock.DAY).zfill(8)[:5] for end in schedule.ends[:4])
     ending = f" ending at {hours} {schedule.zone or 'UTC'}" if hours else ""
     remedy = "check `period`, `shift` and `timezone`, or let the ends differ by a `tolerance`"
-    if own.period and own.period != "run" and _length(schedule.period) < _length(own.period):
-        remedy = "correct `period`, or give observations over the forecast's period"
+    step = _spacing(data) if own.period in (None, "run") else _length(own.period or clock.DAY)
+    if step and _length(schedule.period) < step:
+        remedy = "correct `period`, or give observations over periods as long as the forecast's"
     return PostcastError(
         f"{file}: no run covers an observed period: the {schedule}{ending} does not follow from "
         f"{_in_words(own)} at the leads {shown}; {remedy}"

@@ -53,7 +53,7 @@ def with_period(
             said = f"each forecast is a {statistic} over a period and the observations state none"
             note(file, f"{said}, so they were paired by stamp; `period` states one", warn=True)
             return source
-        said = f"each observation was taken to be the {statistic} over {clock.period_name(period)}"
+        said = f"each observation was taken to be the {statistic} {clock.over(period)}"
         why = "as each forecast is" if period == forecast.period else "their usual spacing"
         note(file, f"{said}, {why}; `period` and `statistic` under observations change that")
     return source.model_copy(update={"period": period, "statistic": statistic})
@@ -104,6 +104,8 @@ def at_valid_times(series: xr.DataArray, source: ObservationSource, file: str) -
     """`series` with `shift` applied, and stamped with the ends of the periods of `source`."""
     attrs = {key: value for key, value in series.attrs.items() if key != "shift"}
     if source.period is None:
+        if clock.PLAIN_DATES in attrs:  # the dates stay, so they end no period
+            attrs.pop("period", None)
         if not source.shift:
             return series.drop_attrs(deep=False).assign_attrs(attrs)
         if source.shift % clock.DAY:
@@ -122,3 +124,24 @@ def at_valid_times(series: xr.DataArray, source: ObservationSource, file: str) -
         )
     quantity = replace(Quantity.from_attrs(attrs), period=source.period, statistic=source.statistic)
     return quantity.on(series.assign_coords(time=ends).drop_attrs(deep=False).assign_attrs(attrs))
+
+
+def lead_from_fields(
+    fields: xr.Dataset, series: xr.DataArray, zone: str | None, file: str
+) -> tuple[timedelta, ...]:
+    """From a day's fields to the end of the observed period that starts on that day, if any."""
+    period = Quantity.of(series).period
+    if period is None or "lead" in fields.dims or fields["time"].dtype.kind != "M":
+        return ()
+    if any(Quantity.of(field).period for field in fields.data_vars.values()):
+        return ()  # they are stamped with their ends as well
+    if isinstance(period, str):
+        raise PostcastError(
+            f"{file}: the fields state no period, and cannot meet the end of a {period}; "
+            "give daily observations, and `aggregate` makes the means"
+        )
+    if period < clock.DAY:
+        return ()
+    end, hour = series["time"].values[:1], clock.time_of_day(fields["time"].values[:1])
+    day = (clock.on_the_wall(end, zone) - np.timedelta64(period)).astype("M8[D]")
+    return (max((end - day - hour)[0].astype("m8[us]").item(), timedelta(0)),)

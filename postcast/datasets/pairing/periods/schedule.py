@@ -52,7 +52,7 @@ class Schedule(Options):
         return known.model_copy(update={"zone": zone, "cycle": cycle, "ends": _ends(wall, cycle)})
 
     def __str__(self) -> str:
-        return f"{self.statistic} over {clock.period_name(self.period)}"
+        return f"{self.statistic} {clock.over(self.period)}"
 
     def between(self, first: np.datetime64, last: np.datetime64) -> tuple[np.ndarray, np.ndarray]:
         """The starts and the ascending ends of all periods that end about then."""

@@ -6,7 +6,7 @@ import xarray as xr
 
 from postcast.datasets.cases.quantity import Quantity
 from postcast.datasets.config.sources import ForecastSource
-from postcast.datasets.pairing.periods.clock import period_name
+from postcast.datasets.pairing.periods.clock import over
 from postcast.datasets.pairing.periods.forecast import forecast_period, on_schedule
 from postcast.datasets.pairing.periods.schedule import Schedule
 from postcast.errors import PostcastError
@@ -50,9 +50,4 @@ def _differ(first: Quantity, second: Quantity) -> bool:
 
 def _in_words(quantity: Quantity) -> str:
     assert quantity.period is not None
-    over = (
-        "since earlier in the run"
-        if quantity.period == "run"
-        else f"over {period_name(quantity.period)}"
-    )
-    return f"a {quantity.statistic or 'value'} {over}"
+    return f"a {quantity.statistic or 'value'} {over(quantity.period)}"
