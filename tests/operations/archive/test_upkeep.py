@@ -45,7 +45,7 @@ def test_the_migration_to_schema_2_keeps_every_row(copy, cli):
 def test_an_archive_of_version_2_opens_whole(cli):
     """It was written from a simulated feed with one fault a day, and is never regenerated."""
     found = cli("archive", STORED / "archive-2.sqlite", "--check", "--json").json
-    assert found["flags"]["reason"] == ["physically impossible"]
+    assert found["flags"]["observed"] == [76]
     assert found["withdrawals"]["reason"] == ["a test"]
     assert [len(found[key]["domain"]) for key in ("held_back", "set_aside")] == [1, 1]
     assert archived(STORED / "archive-2.sqlite").covered().sum() == 5 * 12 - 1

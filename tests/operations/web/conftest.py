@@ -5,6 +5,8 @@ import pytest
 import xarray as xr
 
 import postcast as pc
+from postcast.operations.archive.database import set_about, writing
+from postcast.operations.cycle.config import WarningRule
 from postcast.training.as_of import holdout
 from tests import cases
 from tests.archives import feed
@@ -47,3 +49,27 @@ def filled(tmp_path_factory):
     forecast = model.predict(data, times=data.time.values[40:])
     observed = data.observation.where(data.time + data.lead <= last)[40:]
     return Filled(path, NAMES, forecast, observed, data.forecast.mean("member")[40:])
+
+
+@pytest.fixture(scope="session")
+def frosty(tmp_path_factory):
+    """Two variables near the Pyrenees. The first station freezes, and last reported 284 °C."""
+    path = tmp_path_factory.mktemp("web") / "frosty.sqlite"
+    places = {"lat": ("station", [43.3, 43.3, 42.8]), "lon": ("station", [-2.0, -2.0, -1.6])}
+    plain = cases.ensemble(days=60, stations=3, members=6).assign_coords(places)
+    data, last = plain.copy(deep=True), plain.time.values[-1]
+    for name in ("forecast", "observation"):
+        data[name].loc[{"station": "s00"}] -= 30
+    data["observation"] = data.observation.where(
+        (data.time + data.lead != last) | (data.station != "s00"), 284
+    )
+    rules = {"<i>Frost": WarningRule(event="<0", above="40%", within="72h")}
+    for name, own, keys in (
+        ("other", plain, {}),
+        ("heat", data, {"thresholds": ["<0"], "rules": rules}),
+    ):
+        model = pc.EMOS().fit(holdout(own, "2020-02-25").training_data(own))
+        feed(path, model, own, until=last, name=name, **keys)
+    with writing(path) as db:
+        set_about(db, "timezone", "America/New_York")
+    return path

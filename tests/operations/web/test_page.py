@@ -4,9 +4,11 @@ import re
 import shutil
 import socket
 import threading
+from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import parse_qsl, urlsplit
 
+import numpy as np
 import pytest
 import uvicorn
 
@@ -18,15 +20,27 @@ CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", 
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="no chromium on PATH")
 
 
-@pytest.fixture(scope="module")
-def url(filled):
-    server = uvicorn.Server(uvicorn.Config(create_app(filled.path), log_level="error", ws="none"))
+@contextmanager
+def serving(path):
+    server = uvicorn.Server(uvicorn.Config(create_app(path), log_level="error", ws="none"))
     with socket.create_server(("127.0.0.1", 0)) as listener:
         thread = threading.Thread(target=server.run, args=([listener],))
         thread.start()
         yield f"http://127.0.0.1:{listener.getsockname()[1]}/"
         server.should_exit = True
         thread.join()
+
+
+@pytest.fixture(scope="module")
+def url(filled):
+    with serving(filled.path) as address:
+        yield address
+
+
+@pytest.fixture(scope="module")
+def frost(frosty):
+    with serving(frosty) as address:
+        yield address
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +53,7 @@ def tab():
 
 
 @pytest.fixture
-def page(tab, url):
+def page(tab):
     """A test also fails if the page reports an error or asks for anything from elsewhere."""
     errors, requests = [], []
     listeners = {
@@ -54,7 +68,7 @@ def page(tab, url):
     for event, listener in listeners.items():
         tab.remove_listener(event, listener)
     assert errors == []
-    assert [each for each in requests if not each.startswith((url, "data:"))] == []
+    assert [each for each in requests if not each.startswith(("http://127.0.0.1:", "data:"))] == []
 
 
 def view(page):
@@ -143,3 +157,44 @@ def test_the_openapi_page_tries_an_endpoint(page, url):
     section.locator("[name=lead]").fill("72")
     section.locator("button").click()
     expect(section.locator("pre")).to_contain_text('"lead":72')
+
+
+@pytest.mark.parametrize("width", [1300, 360])
+def test_a_warning_leads_to_a_meteogram_in_local_time(page, frost, width):
+    page.set_viewport_size({"width": width, "height": 800})
+    page.goto(frost)
+    expect(page.locator("#health")).to_contain_text(re.compile(r"newest run is [\d,]+ days old"))
+    expect(page.locator("#warnings h3")).to_have_text("<i>Frost heat: below 0 °C within 72 h")
+    with page.expect_download() as download:
+        page.click("#warnings-csv")
+    assert Path(download.value.path()).read_text().splitlines()[1].startswith("<i>Frost,s00,,1.0,")
+    page.locator("#warnings button").first.click()
+    expect(page.locator("#map-title")).to_have_text("heat: chance of < 0 °C")
+    expect(page.locator("#meteogram h3")).to_have_text(["heat", "other"])
+    expect(page.locator("#ranking")).to_have_count(0)
+    # Midnight in UTC is still the evening before in New York.
+    expect(page.locator("#panel td").nth(1)).to_have_text("Sat 29 Feb")
+    expect(page.locator("#suspects")).to_contain_text("284.0 °C on Fri 28 Feb (physically imposs")
+    expect(page.locator("[aria-label='Fan chart'] .suspect")).to_have_count(1)
+    band, chart = (page.locator(f"[aria-label='Fan chart']{part}").first for part in (" .band", ""))
+    assert band.bounding_box()["width"] > chart.bounding_box()["width"] / 2
+    assert page.evaluate("document.documentElement.scrollWidth") == width
+
+
+def test_the_map_has_coasts_and_marks_a_flagged_observation(page, frost):
+    with page.expect_response("**/api/coasts?*") as answer:
+        page.goto(f"{frost}?variable=heat&time=2020-02-28&show=observed")
+    assert all(answer.value.json().values())
+    expect(page.locator("#map-note")).to_contain_text("A cross marks a site")
+    expect(page.locator("#legend")).not_to_contain_text("280")
+
+
+def test_markers_at_one_spot_are_moved_apart_and_a_lone_one_stays(page, frost):
+    page.goto(frost)
+    points = [[0, 0]] * 12 + [[3, 1], [500, 500]]
+    script = "async (points) => (await import('./static/markers.js')).spreadOut(points, 20)"
+    moved = np.array(page.evaluate(script, points))
+    apart = np.hypot(*(moved[:, None] - moved).T)[np.triu_indices(len(points), 1)]
+    assert apart.min() > 19.9
+    assert abs(moved[:-1]).max() < 60
+    assert moved[-1].tolist() == [500, 500]

@@ -6,7 +6,7 @@ import { chanceColumn, happened, levelOf } from "./events.js";
 import * as format from "./format.js";
 
 const BANDS = [["q0.05", "q0.95"], ["q0.1", "q0.9"], ["q0.25", "q0.75"]];
-const LOOK_BACK = 0.04; // of the forecast's length
+const LOOK_BACK = 0.26; // of the forecast's length, at most; it shows the issue time and its observation
 
 export const timed = (columns) => rowsOf(columns).map((row) => ({ ...row, at: Date.parse(row.valid_time) }));
 
@@ -19,7 +19,7 @@ export function fanChart({ name, rows, observed, issued, span, threshold, units,
   const frame = { name, width, height, x: span ?? all.map((row) => row.at), along: "at", zone, isTime: true };
   const y = [...rows.flatMap((row) => [row["q0.05"], row["q0.95"], row.raw]), ...trusted.map((row) => row.observed)];
   const plot = new Chart(hasValues || !threshold ? { ...frame, y, yLabel: units, left: 48 } : { ...frame, y: [0, 1], yTick: format.percent, left: 48 });
-  if (rows.length === 1) plot.lone = (plot.right - plot.left) / 5;
+  if (rows.length === 1) plot.lone = (plot.right - plot.left) / 3;
   plot.strips(all, (row) => row.in_training && { class: "flagged" });
   if (issued) plot.guide([issued, null], [issued, null]);
   if (hasValues || !threshold) {
@@ -52,9 +52,11 @@ export function meteogram(panels, { chosen, threshold, variables, zone, width })
   const forecasts = panels.map((panel) => timed(panel.forecast));
   const first = Math.max(...panels.map((panel) => Date.parse(panel.time)));
   const [earliest, last] = format.extent(forecasts.flat().map((row) => row.at));
-  const length = Math.max(last - first, 3600e3);
+  const wait = Math.max(earliest - first, 3600e3);
   // A forecast of one time has no width of its own, so it stands in the middle.
-  const span = [first - LOOK_BACK * length, earliest === last ? last + length / 2 : last];
+  const span = earliest === last
+    ? [last - wait, last + wait]
+    : [Math.max(first - 0.1 * (last - first), earliest - LOOK_BACK * (last - earliest)), last];
   const inside = (row) => row.at >= span[0] && row.at <= span[1];
   return html("div", { id: "meteogram" },
     panels.map((panel, i) => [
@@ -66,7 +68,7 @@ export function meteogram(panels, { chosen, threshold, variables, zone, width })
         threshold: panel.variable === chosen ? threshold : variables.find((each) => each.name === panel.variable)?.thresholds[0],
         units: format.unitsOf(panel),
         height: panels.length > 1 ? 150 : 210,
-        issued: first, span, zone, width,
+        issued: first >= span[0] && first, span, zone, width,
       }),
     ]));
 }
