@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from postcast.datasets.gridded.grib.messages import Message, damaged, eccodes, signed, unsigned
+from postcast.datasets.gridded.grib.messages import Message, damaged, eccodes, unsigned
+from postcast.datasets.gridded.grib.signatures import is_one_step, of_header, of_parameter
 
 #: The keys that every header holds. None changes with the date, the step or the member.
 STABLE_KEYS = (
@@ -15,11 +16,6 @@ STABLE_KEYS = (
     *("discipline", "parameterCategory", "parameterNumber", "indicatorOfParameter"),
 )
 _NAME_KEYS = ("shortName", "cfVarName", "paramId")
-_SECONDS = {0: 60, 1: 3600, 2: 86400, 10: 3 * 3600, 11: 6 * 3600, 12: 12 * 3600, 13: 1}
-#: For GRIB2's product templates over a period: where the seven octets of its end begin.
-_END_OF_PERIOD = {8: 34, 9: 47, 10: 35, 11: 37, 12: 36}
-_PLAIN_TEMPLATES = (0, 1, 2, 5, 6, *_END_OF_PERIOD)
-_ENSEMBLE_TEMPLATES = (1, 11)
 _MOST_REMEMBERED = 50_000
 _EPOCH = datetime(1970, 1, 1)
 
@@ -44,57 +40,46 @@ class Header:
         return self.keys.get("typeOfLevel", "unknown").replace("isobaricInPa", "isobaricInhPa")
 
 
-@dataclass
-class _Alike:
-    """What was learnt from the first of the messages that differ only in date, step and member."""
-
-    names: tuple[str, ...]
-    header: Header | None = None
-    lead: int = 0  #: seconds, less those that `_signature` reads
-    member: int | None = None
-
-
 class Headers:
     """Reads headers, and remembers them: ecCodes takes longer over one than over 800 values."""
 
     def __init__(self) -> None:
-        self._alike: dict[bytes, _Alike] = {}
+        self._names: dict[bytes, tuple[str, ...]] = {}
+        #: The header, and the lead and member that `of_header` does not read.
+        self._alike: dict[bytes, tuple[Header, int, int | None]] = {}
         self._distinct: dict[tuple[Any, ...], Header] = {}
 
     def names(self, message: Message) -> tuple[str, ...]:
         """What the variable may be called: first as cfgrib does, then by shortName and paramId."""
-        if message.edition == 2:
-            return self._known(message, _signature(message)[0]).names
-        # GRIB1's step, and the member in its local section, have no bearing on the name.
-        first = message.sections[1]
-        parameter = first[3:12] + first[20:21] + first[25:26] + first[40:45]
-        return self._known(message, parameter).names
+        if (signature := of_parameter(message)) not in self._names:
+            with message.handle() as handle:
+                _remember(self._names, signature, _names(handle))
+        return self._names[signature]
 
     def read(self, message: Message) -> tuple[Header, int, int, int | None]:
         """The header, the run in Unix seconds, the lead in seconds, and the member."""
-        signature, start, member = _signature(message)
-        alike = self._known(message, signature)
-        if alike.header is None:
+        signature, start, member = of_header(message)
+        if (alike := self._alike.get(signature)) is None:
             with message.handle() as handle:
                 keys = keys_of(handle, STABLE_KEYS)
                 number = keys_of(handle, ["number"]).get("number", "")
                 first, last = _step_range(handle)
-            alike.header = self.shared(keys, last - first)
-            alike.lead, alike.member = last - start, int(number) if number.isdigit() else None
-        member = alike.member if member is None else member
-        return alike.header, _run(message), start + alike.lead, member
+            header = self.shared(keys, last - first)
+            alike = header, last - start, int(number) if number.isdigit() else None
+            # Some centres mark a total since the start with one step, which is its length too.
+            if not is_one_step(message) or keys.get("stepType") == "instant":
+                _remember(self._alike, signature, alike)
+        return alike[0], _run(message), start + alike[1], alike[2] if member is None else member
 
     def shared(self, keys: dict[str, str], window: int) -> Header:
         """One object for all equal headers."""
         return self._distinct.setdefault((window, *keys.items()), Header(keys, window))
 
-    def _known(self, message: Message, signature: bytes) -> _Alike:
-        if (alike := self._alike.get(signature)) is None:
-            if len(self._alike) > _MOST_REMEMBERED:
-                self._alike.clear()
-            with message.handle() as handle:
-                alike = self._alike[signature] = _Alike(_names(handle))
-        return alike
+
+def _remember(memory: dict[bytes, Any], signature: bytes, value: Any) -> None:
+    if len(memory) > _MOST_REMEMBERED:
+        memory.clear()
+    memory[signature] = value
 
 
 def _names(handle: Any) -> tuple[str, ...]:
@@ -110,24 +95,6 @@ def _names(handle: Any) -> tuple[str, ...]:
 
 def _is_edition_1(handle: Any) -> bool:
     return bool(eccodes().codes_get(handle, "edition") == 1)
-
-
-def _signature(message: Message) -> tuple[bytes, int, int | None]:
-    """The header's octets without date, step and member; then that step in seconds and member."""
-    first = message.sections[1]
-    if message.edition == 1:
-        return first[:12] + first[17:24] + first[25:26] + first[28:], 0, None
-    product, start, member = bytearray(message.sections[4]), 0, None
-    template = unsigned(message.sections[4][7:9])
-    if template in _PLAIN_TEMPLATES and len(product) >= 34 and product[17] in _SECONDS:
-        start = signed(message.sections[4][18:22]) * _SECONDS[product[17]]
-        product[18:22] = bytes(4)
-        if template in _ENSEMBLE_TEMPLATES and len(product) > 35:
-            member, product[35] = product[35], 0
-        if at := _END_OF_PERIOD.get(template):
-            product[at : at + 7] = bytes(7)
-    centre = message.sections[0][6:8] + first[:12] + first[19:] + message.sections.get(2, b"")
-    return centre + product, start, member
 
 
 def _run(message: Message) -> int:
