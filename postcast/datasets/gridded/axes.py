@@ -74,6 +74,8 @@ def standard_axes(
         data = stamped_at_ends(data, valid, found.get("lead"), not selection.is_forecast)
     leftovers = [label for label in _GRIB_LEFTOVERS if label not in data.dims]
     unused = [*bounds, *(_AXES.keys() & data.coords.keys()), "valid_time", *leftovers]
+    if selection.is_one_quantity and not selection.is_forecast:  # an observed grid's heights
+        unused = [label for label in unused if label != "elevation"]
     data = data.drop_vars([v for v in unused if v and v not in found.values()], errors="ignore")
     renamed = {old: new for new, old in found.items() if old != new}
     # Station ids often lie along a dimension that has the new name already.

@@ -73,8 +73,10 @@ def _in_real_days(data: xr.Dataset, name: str) -> xr.Dataset:
 
 def _on_sites(series: xr.DataArray, data: xr.Dataset, file: str) -> xr.DataArray:
     if site_dims(series) != ("station",):
-        moved = interpolate(series.to_dataset(name="value"), site_labels(data), False, file)
-        return moved["value"]
+        has_heights = "elevation" in series.coords and "station" not in data.dims
+        heights = ["elevation"] if has_heights and "elevation" not in data.coords else []
+        grid = series.to_dataset(name="value").reset_coords(heights)
+        return interpolate(grid, site_labels(data), False, file).set_coords(heights)["value"]
     ids = data["station"].values.astype(str)
     columns = _columns(ids, series["station"].values.astype(str), file)
     if np.array_equal(columns, np.arange(series.sizes["station"])):

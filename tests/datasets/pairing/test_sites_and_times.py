@@ -113,3 +113,21 @@ def test_without_observations_a_grid_is_taken_at_the_listed_places(tmp_path, sta
     forecasts = grid(tmp_path / "f.nc", t2m=(np.arange(3), "K"))
     data = pc.read(forecasts=forecasts, places=stations["places"])
     assert data.forecast.sel(lead=24 * HOUR)[0, :, 0].values.tolist() == [0, 1, 2]
+
+
+def test_an_observed_grid_gives_its_heights_lazily_and_to_new_files(tmp_path):
+    late = pd.date_range("2024-03-27 00:05", periods=12)
+    observed = xr.DataArray(np.zeros((12, 2, 3)), {"time": late, "lat": LATS, "lon": LONS})
+    heights = (("lat", "lon"), [[0.0, 1000, 2000]] * 2)
+    observed.assign_coords(elevation=heights).to_dataset(name="t").to_netcdf(tmp_path / "o.nc")
+    data = pc.read(
+        forecasts=grid(tmp_path / "f.nc", t=(10, "degC"), z=(0, "m"))
+        | {"value": "t", "orography": "z", "lapse_rate": 6.5},
+        observations={"path": tmp_path / "o.nc", "value": "t", "tolerance": "10min"},
+        chunks={"lat": 1},
+    )
+    assert data.observation.chunks and data.observation.complete_after == "5min"
+    assert (data.observation == 0).all()
+    new = read_like(data.postcast_source, grid(tmp_path / "new.nc", t=(10, "degC"))["path"])
+    for each in (data, new):
+        np.testing.assert_allclose(each.forecast[0, 0, 0, :, 0], [10, 3.5, -3])
