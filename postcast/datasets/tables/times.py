@@ -118,7 +118,8 @@ def _parse(texts: pa.Array, format: TableFormat) -> tuple[Times, np.ndarray]:
         return _by_format(texts, _NAMED_FORMATS.get(format.date_format, format.date_format))
     if re.match(r"\d{4}-\d\d-\d\d", texts[0].as_py()):
         try:
-            return Times(texts.cast(pa.timestamp("ns")).to_numpy(False, writable=True)), nowhere
+            # Not to nanoseconds at once: older versions of Arrow wrap the year 0202 around.
+            return Times(_in_range(texts.cast(pa.timestamp("us")).to_numpy(False))), nowhere
         except pa.ArrowInvalid:
             pass
     if _matches(texts, r"^-?\d+(\.\d*)?([eE]\+?\d\d?)?$").all():
