@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +14,12 @@ from postcast.datasets.cases.layout import conform, has_forecast, valid_time
 from postcast.datasets.cases.quantity import target
 from postcast.datasets.cases.roots import thresholds_of
 from postcast.datasets.config.in_memory import Data, held
+from postcast.datasets.config.table_format import listed
 from postcast.datasets.config.yaml_files import load_keys
 from postcast.distributions.forecast import Forecast
 from postcast.errors import LeakWarning, PostcastError, blaming
 from postcast.evaluation.comparing.doubting import doubts_about
-from postcast.evaluation.comparing.entrants import on_cases
+from postcast.evaluation.comparing.entrants import by_name, on_cases
 from postcast.evaluation.comparing.external_forecasts import Verification, is_saved, read_outside
 from postcast.evaluation.comparing.formulas import RAW
 from postcast.evaluation.comparing.outcome import score_trials
@@ -38,7 +39,7 @@ def load_verification(source: PathLike | Mapping[str, Any], **keys: Any) -> Veri
 
 
 def verify(
-    source: PathLike | Mapping[str, Any] | Forecast | Data | None = None,
+    source: PathLike | Mapping[str, Any] | Forecast | Sequence[Forecast] | Data | None = None,
     observations: Any = None,
     *,
     out: PathLike | None = None,
@@ -48,25 +49,24 @@ def verify(
 
     Args:
         source: A verification file or a mapping of its keys; or the forecast itself, as a
-            `Forecast`, a Dataset or a DataArray.
+            `Forecast`, a Dataset or a DataArray; or several Forecasts, by name or in a list.
         observations: The key of that name, which also takes data in memory, as in `read`.
         out: A folder for `scores.csv` and `report.html`.
         **keys: Those of a verification file, which replace the ones in `source`. `rivals` holds
             further forecasts, by name or in a list.
 
     >>> import postcast as pc
-    >>> data = pc.simulate().isel(lead=[0])
+    >>> data = pc.simulate(days=100, leads=[1])
     >>> warmer = pc.Forecast.ensemble(data.forecast + 3)
     >>> pc.verify(pc.Forecast.raw(data), data.observation, rivals={"warmer": warmer}).winner
     'forecast'
     """
-    if not isinstance(source, str | os.PathLike | Mapping) or isinstance(source, xr.Dataset):
-        source = {} if source is None else {"forecasts": source}
     if observations is not None:
         keys["observations"] = observations
     if isinstance(keys.get("rivals"), list | tuple | Forecast):
-        listed = keys["rivals"] if isinstance(keys["rivals"], list | tuple) else [keys["rivals"]]
-        keys["rivals"] = {f"rival-{i}": rival for i, rival in enumerate(listed, 1)}
+        keys["rivals"] = {f"rival-{i}": r for i, r in enumerate(listed(keys["rivals"]), 1)}
+    if not isinstance(source, str | os.PathLike):
+        source, keys = _as_keys(source, keys), {}
     where = "" if isinstance(source, Mapping) else os.fspath(source)
     config = load_verification(source, **keys)
     if out is not None:
@@ -84,6 +84,20 @@ def verify(
     if out is not None:
         result.write(out)
     return result
+
+
+def _as_keys(source: Any, keys: dict[str, Any]) -> dict[str, Any]:
+    """The keys that a call means. Of several ready forecasts, the first sets the cases."""
+    is_mapping = isinstance(source, Mapping) and not isinstance(source, xr.Dataset)
+    given = list(source.values()) if is_mapping else source
+    are_ready = isinstance(given, list | tuple) and all(isinstance(f, Forecast) for f in given)
+    if are_ready and given and not (is_mapping and "forecasts" in source):
+        (name, first), *others = by_name(source).items()
+        rivals = {**dict(others), **(keys.get("rivals") or {})}
+        return {"forecasts": first, "name": name, **keys, "rivals": rivals}
+    if is_mapping:
+        return {**source, **keys}
+    return keys if source is None else {"forecasts": source, **keys}
 
 
 def _score(

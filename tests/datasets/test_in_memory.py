@@ -83,6 +83,7 @@ def test_a_frame_of_forecasts_takes_the_keys_of_a_table():
         ({"forecasts": {"data": np.zeros(3)}}, "not ndarray"),
         ({"forecasts": {"data": GRID, "path": "a.nc"}}, "keep one"),
         ({"forecasts": {"data": GRID, "value": "t2"}}, "Dataset of forecasts.*did you mean 't2m'"),
+        ({"forecasts": LONG}, '"data": frame.*choose from station, lat'),
         ({"forecasts": GRID, "observations": LONG[:0]}, "DataFrame of observations: it is empty"),
     ],
 )
@@ -101,6 +102,9 @@ def test_compare_and_verify_take_the_same_objects(tmp_path):
         assert verified.score(name) == pytest.approx(compared.score(name))
     alone = pc.verify(compared.forecasts["emos"], compared.data.observation)
     assert alone.score("forecast") == pytest.approx(compared.score("emos"))
+    several = {name: compared.forecasts[name] for name in ("raw", "emos")}
+    assert pc.verify(several, LONG).leaderboard.index.tolist() == ["emos", "raw"]
+    assert pc.verify(list(several.values()), LONG).winner == "forecast-2"
     assert pc.verify(compared.data, test_from="2024-02-15").score("raw") == verified.score("raw")
 
 

@@ -84,6 +84,18 @@ def test_training_that_would_be_lost_or_is_broken_is_reported():
         plain.predict(DATA)
 
 
+def test_with_a_fit_for_each_run_hour_each_has_its_own_module():
+    noon = DATA.assign_coords(time=DATA.time + np.timedelta64(12, "h"))
+    data = xr.concat([DATA, noon], "time", data_vars="minimal").sortby("time")
+    model = pc.EMOS(by_hour=True).fit(data)
+    with pytest.raises(pc.PostcastError, match=r"model\.runs\[0\]\.module"):
+        model.module.train()
+    before = model.predict(data).mean()
+    model.runs[12].module.coefficients.data[..., 0] += 1
+    change = (model.predict(data).mean() - before).mean(("lead", "station"))
+    np.testing.assert_allclose(change, data.time.dt.hour == 12, atol=1e-9)
+
+
 def test_the_module_on_its_inputs_is_the_models_own_forecast():
     options = {"harmonics": 1, "recent_errors": [3], "pooled": True, "station_bias": True}
     data = cases.as_grid(DATA)

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from postcast.datasets.cases.units import is_known
+from postcast.datasets.config.in_memory import InMemory
 from postcast.datasets.config.sources import ForecastSource, ObservationSource, predictor_variable
 from postcast.datasets.notes import note
 from postcast.datasets.tables import Table, usual_names
@@ -16,7 +17,7 @@ from postcast.datasets.tables.leads import calendar_months
 from postcast.datasets.tables.opening import with_path_keys
 from postcast.datasets.tables.pivot import Axis, Pivot, axis, site_axes
 from postcast.datasets.tables.provided.applying import provided
-from postcast.errors import PostcastError
+from postcast.errors import PostcastError, suggest
 
 
 def cases_in(
@@ -44,9 +45,12 @@ def table_cases(
 ) -> xr.Dataset:
     """The cases in `tables`. `observed` names their column of observations, if they have one."""
     if not (source.members or source.name or source.mean):
+        hint = "`postcast inspect` suggests them"
+        if isinstance(tables[0].name, InMemory):
+            hint = f'write {{"data": frame, "value": ...}} and {suggest("", tables[0].columns)}'
         raise PostcastError(
             f"{tables[0].name}: say which columns hold the forecast, with `members`, `value`, or "
-            "`mean` and `sd`; `postcast inspect` suggests them"
+            f"`mean` and `sd`; {hint}"
         )
     rows = Rows(tables, source)
     truth = _observation_column(rows, observed)
