@@ -60,6 +60,8 @@ def test_changed_files_and_stations_are_read_again_and_deleted_files_kept(cli, r
     runs[0].unlink()
     assert files(cli) == {"read": 1, "reused": 1, "gone": 1}
     assert pc.read("cases.nc").sizes["time"] == 3
+    Path("other.yaml").write_text(Path("c.yaml").read_text() + "stations: [G03]\n")
+    assert "Left out 1 deleted file" in cli("extract", "other.yaml").err
     assert files(cli, "--afresh") == {"read": 2, "reused": 0, "gone": 0}
     Path("c.yaml").write_text(Path("c.yaml").read_text() + "stations: [G02]\n")
     assert files(cli)["read"] == 2

@@ -9,7 +9,11 @@ import xarray as xr
 
 from postcast.datasets.cases.chunks import in_chunks
 from postcast.datasets.gridded.conventions import projections
-from postcast.datasets.gridded.conventions.time_bounds import stamped_at_ends, with_periods
+from postcast.datasets.gridded.conventions.time_bounds import (
+    stamped_at_ends,
+    statistic_of,
+    with_periods,
+)
 from postcast.datasets.gridded.labels import decoded, with_path_labels
 from postcast.datasets.gridded.selection import Selection
 from postcast.errors import PostcastError
@@ -61,7 +65,9 @@ def standard_axes(
     `labels` are those that the file's path states. For the `selection` of an experiment, a value
     with bounds in time is stamped as pairing expects.
     """
-    selection, found = selection or Selection(), _recognise(data)
+    selection = selection or Selection()
+    data = _on_one_time_axis(data, selection)
+    found = _recognise(data)
     if "lat" not in found and (mapping := projections.grid_mapping(data)):
         data = projections.with_positions(data, mapping, name)
         found = _recognise(data)
@@ -69,7 +75,8 @@ def standard_axes(
     bounds += [v.encoding.get("bounds") for v in data.variables.values()]
     data = data.set_coords([old for old in found.values() if old in data.data_vars])
     data = selection.kept_of(data.set_coords([b for b in bounds if b in data.data_vars]))
-    if selection.is_one_quantity:
+    found = {axis: old for axis, old in found.items() if old in data.variables or old in data.dims}
+    if selection.is_one_quantity and any(statistic_of(data[n]) for n in selection.leading(data)):
         valid = [n for n, c in data.coords.items() if _is_valid_time(n, c.variable, found)]
         data = stamped_at_ends(data, valid, found.get("lead"), not selection.is_forecast)
     leftovers = [label for label in _GRIB_LEFTOVERS if label not in data.dims]
@@ -104,6 +111,17 @@ def standard_axes(
         data["time"].attrs["standard_name"] = "forecast_reference_time"
     data = with_periods(data, name)
     return data.expand_dims("time") if "time" in data.coords and not data["time"].ndim else data
+
+
+def _on_one_time_axis(data: xr.Dataset, selection: Selection) -> xr.Dataset:
+    """THREDDS gives each kind of step an axis: `time`, `time1` and so on. One of them is meant."""
+    clocks = {
+        name
+        for name, index in data.indexes.items()
+        if index.dtype.kind == "M" and data[name].attrs.get("standard_name") == "time"
+    }
+    used = {dim for name in selection.leading(data) for dim in data[name].dims} & clocks
+    return data.drop_dims(clocks - used) if selection.names and len(used) == 1 else data
 
 
 def _is_valid_time(name: Hashable, values: xr.Variable, found: dict[str, str]) -> bool:

@@ -23,6 +23,7 @@ from postcast import __version__
 from postcast.datasets.config.placeholders import as_glob
 from postcast.datasets.config.sources import labels_in_path
 from postcast.datasets.gridded.selection import Selection
+from postcast.datasets.notes import count, note
 from postcast.errors import PostcastError
 
 T = TypeVar("T")
@@ -112,12 +113,15 @@ def gone_files(selection: Selection) -> list[Path]:
     """Files that the selection's `path` once found. An archive may keep only its latest runs."""
     if (store := _STORE.get()) is None:
         return []
-    query = "SELECT file FROM extracts WHERE selection = ? ORDER BY file"
+    query = "SELECT file, max(selection = ?) FROM extracts GROUP BY file ORDER BY file"
     names = store.connection.execute(query, (store.digest(selection),))
     patterns = [os.path.abspath(as_glob(path)) for path in selection.source.path]  # noqa: PTH100
-    files = [Path(os.path.normpath(store.folder / name)) for (name,) in names]
-    gone = [f for f in files if not f.exists() and any(fnmatch(str(f), p) for p in patterns)]
-    store.gone.update(gone)
+    is_kept = {Path(os.path.normpath(store.folder / name)): kept for name, kept in names}
+    absent = [f for f in is_kept if not f.exists() and any(fnmatch(str(f), p) for p in patterns)]
+    store.gone.update(gone := [file for file in absent if is_kept[file]])
+    if lost := len(absent) - len(gone):
+        said = f"Left out {count(lost, 'deleted file')}, read for other stations or variables"
+        note(None, f"{said}; the earlier keys bring them back", warn=True)
     return gone
 
 

@@ -131,7 +131,7 @@ class Locator:
 
     def report(self, file: str, is_announced: bool = False) -> None:
         """Say which sites lay on no grid. With `is_announced`, also how the rest were taken."""
-        if self._outside is None:
+        if self._outside is None:  # no grid was seen
             return
         if self._outside.all():
             raise PostcastError(

@@ -75,6 +75,10 @@ class Selection:
             return data
         return data.drop_vars([n for n in data.data_vars if n not in (*wanted, *places)])
 
+    def leading(self, data: xr.Dataset) -> list[str]:
+        """The variables of `data` that a name asks for, or all if none is given."""
+        return Selection(self.names or ("*",)).matching(data)
+
     def matching(self, data: xr.Dataset) -> list[str]:
         """The variables of `data` that a name or an extra asks for."""
         patterns = (*self.names, *self.extras)

@@ -24,6 +24,7 @@ _LIKELIEST = ("t2m", "T2", "tas", "air_temperature_2m", "tp")
 _NEAR_THE_GROUND = {"typeOfLevel": ("heightAboveGround", "surface"), "level": ("2", "10")}
 _CASE_DIMS = ("time", "lead", "member", "station", "lat", "lon", "quantile", "percentile")
 _MEMBER = re.compile(r"(ge)?[cp]\d\d|(m|mem|mbr|member|ens)\d+|control|ctl", re.I)
+_LONGEST_RUN = pd.Timedelta(days=46)  # a longer series is more likely made of many runs
 _TIME_FORMATS = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M"}
 
 
@@ -162,7 +163,8 @@ def _add_placeholders(
         elif len(variants) > 1:
             pattern[at] = "*"
     # One time to a file is more often named by that time than by its run.
-    may_lack_its_run = is_forecast and "lead" not in data.coords and data.sizes["time"] > 1
+    is_one_run = pd.Timedelta(0) < data.indexes["time"].max() - first <= _LONGEST_RUN
+    may_lack_its_run = is_forecast and "lead" not in data.coords and is_one_run
     for at, word in enumerate(words[0] if may_lack_its_run else ()):
         written = _TIME_FORMATS.get(len(word))
         if written and word.isdigit() and "lead" not in result.keys:

@@ -30,7 +30,7 @@ def bounds_of(data: xr.Dataset, name: Hashable) -> xr.Variable | None:
     return bounds.transpose(*values.dims, ...)
 
 
-def _statistic(values: xr.DataArray) -> Statistic | None:
+def statistic_of(values: xr.DataArray) -> Statistic | None:
     """Without `cell_methods`, CF takes an amount to be the sum over its cell."""
     stated = Quantity.of(values)
     is_amount = any(same_dimension(stated.units, units) for units in ("mm", "kg m-2"))
@@ -46,8 +46,6 @@ def stamped_at_ends(
 
     With `as_dates`, periods of whole days are named by their first, as a table would name them.
     """
-    if not any(_statistic(values) for values in data.data_vars.values()):
-        return data
     coords: dict[Hashable, Any] = {}
     for name in (*times, *([lead] if lead else [])):
         if (bounds := bounds_of(data, name)) is None:
@@ -92,7 +90,7 @@ def with_periods(data: xr.Dataset, file: str) -> xr.Dataset:
     window, data = data[WINDOW], data.drop_vars(WINDOW)
     described = {}
     for name, values in data.data_vars.items():
-        if statistic := _statistic(values):
+        if statistic := statistic_of(values):
             attrs = _period_attrs(window, statistic)
             if not attrs:
                 said = f"the periods of {name!r} differ in length; state one with `period`"

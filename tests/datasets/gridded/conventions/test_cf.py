@@ -175,6 +175,14 @@ def test_x_and_y_are_placed_by_their_grid_mapping(save, places, mapping, proj, u
     np.testing.assert_allclose(turned, np.degrees(up) % 360, atol=0.02)
 
 
+def test_a_variable_keeps_its_own_of_several_time_axes(save):
+    axes = {n: (n, DAYS[at:], {"standard_name": "time"}) for at, n in enumerate(["time", "time1"])}
+    variables = {"t": ("time", np.zeros(4)), "rain": ("time1", [1.0, 2, 3])}
+    path = save(xr.Dataset(variables, {**axes, "reftime": DAYS[0]}))
+    data = pc.read(forecasts={"path": path, "value": "rain"})
+    assert (data.lead / HOUR).values.tolist() == [24, 48, 72] and data.forecast.sum() == 6
+
+
 def test_percentiles_along_an_axis_are_quantiles(save):
     data = xr.Dataset(
         {"t": (("percentile", "time"), np.ones((3, 4)))}, {"percentile": [10, 50, 90], "time": DAYS}

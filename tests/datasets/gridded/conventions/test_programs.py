@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import postcast as pc
+from postcast.datasets.inspection.proposal import inspect
 
 HOUR = np.timedelta64(1, "h")
 
@@ -73,11 +74,14 @@ def test_a_file_of_verif_needs_only_its_path(save):
     variables = {
         "obs": (dims, np.where(values == 3, -999, values)),
         "fcst": (dims, values + 1),
+        "ensemble": ((*dims, "ensemble_member"), values[..., None]),
         "lat": ("location", [59.9]),
         "lon": ("location", [10.7]),
     }
     coords = {"time": [1388534400, 1388620800], "leadtime": [0.0, 6.0], "location": [18700]}
-    data = pc.read(forecasts={"path": save(xr.Dataset(variables, coords, {"units": "$^oC$"}))})
+    path = save(xr.Dataset(variables, coords, {"units": "$^oC$"}))
+    data = pc.read(forecasts={"path": path})
+    assert pc.read(inspect(str(path)).keys).equals(data)
     case = data.sel(time="2014-01-01", lead=6 * HOUR, station="18700")
     assert (case.forecast.item(), case.observation.item(), case.lat.item()) == (2, 1, 59.9)
     assert data.observation.count() == 3 and data.forecast.attrs["quantity"] == "temperature"
