@@ -43,7 +43,6 @@ class Trainable(Model, Generic[ModuleType]):
         Training it changes what the model predicts, saves and exports.
         """
         self._refuse_runs()
-        self._require_one_fit()
         if self._link is None or self._link.source is not self._module_source():
             self._link = self._linked(self._new_module())
         return self._link.module  # type: ignore[return-value]
@@ -51,7 +50,6 @@ class Trainable(Model, Generic[ModuleType]):
     @module.setter
     def module(self, module: ModuleType) -> None:
         self._refuse_runs()
-        self._require_one_fit()
         own = self._new_module()
         if not isinstance(module, type(own)):
             raise PostcastError(f"the module must be a {type(own).__name__}, like `model.module`")
@@ -62,13 +60,6 @@ class Trainable(Model, Generic[ModuleType]):
             raise PostcastError(
                 "this model has a fit for each run hour; use `model.runs[hour].module`, "
                 "or fit it with `by_hour=False`"
-            )
-
-    def _require_one_fit(self) -> None:
-        if self.runs:
-            raise PostcastError(
-                f"this model has a fit for each run hour; use `model.runs[{min(self.runs)}].module`"
-                ", or fit with by_hour=False"
             )
 
     def _require_fit(self) -> tuple[xr.Dataset, Training]:

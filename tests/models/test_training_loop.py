@@ -88,7 +88,7 @@ def test_with_a_fit_for_each_run_hour_each_has_its_own_module():
     noon = DATA.assign_coords(time=DATA.time + np.timedelta64(12, "h"))
     data = xr.concat([DATA, noon], "time", data_vars="minimal").sortby("time")
     model = pc.EMOS(by_hour=True).fit(data)
-    with pytest.raises(pc.PostcastError, match=r"model\.runs\[0\]\.module"):
+    with pytest.raises(pc.PostcastError, match=r"model\.runs\[hour\]\.module"):
         model.module.train()
     before = model.predict(data).mean()
     model.runs[12].module.coefficients.data[..., 0] += 1
