@@ -75,3 +75,8 @@ def test_a_config_that_only_reads_is_replaced_until_it_is_edited(look, cli):
     Path("e.yaml").write_text(edited)
     cli("inspect", "f.csv", "--out", "e.yaml")
     assert "lead: 12h" in Path("e.yaml").read_text()
+
+
+def test_forecasts_added_to_a_providers_table_are_found(look):
+    found = look(station="A", valid=pd.date_range("2020", periods=DAYS), tmpf=TRUTH, **members("m"))
+    assert (found.seen["members"], found.seen["units"]) == (3, "degF")

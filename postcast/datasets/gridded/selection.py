@@ -8,6 +8,7 @@ import xarray as xr
 
 from postcast.datasets.cases.layout import site_dims
 from postcast.datasets.config.sources import ForecastSource, Source
+from postcast.datasets.notes import note
 
 Interpolation = Literal["linear", "bilinear", "nearest"]
 
@@ -36,6 +37,8 @@ class Selection:
         is_angle: bool = False,
     ) -> Self:
         """What a section of an experiment asks for. `observed` is a variable beside it."""
+        if source.provider or source.trace:
+            note(None, "`provider` and `trace` describe tables, and were not used", warn=True)
         names, extras = [source.name], [observed]
         how: Interpolation = "bilinear"
         angles = []

@@ -17,7 +17,7 @@ from postcast.datasets.inspection.forecast_columns import (
 )
 from postcast.datasets.inspection.gridded_files import gridded_guess
 from postcast.datasets.inspection.guess import NO_LEAD, OBSERVED, Guess
-from postcast.datasets.inspection.provider_tables import provider_guess
+from postcast.datasets.inspection.provider_tables import has_added_forecasts, provider_guess
 from postcast.datasets.providers.waves.formats import wave_format
 from postcast.datasets.tables import Table, TableFormat, station_formats, usual_names
 from postcast.datasets.tables.joined_rows import Rows, usual_time
@@ -50,7 +50,8 @@ def guess(
     opening = {*TableFormat.model_fields, "provider", "format", "value"}
     source = ObservationSource.parse({k: v for k, v in given.items() if k in opening}, "--set")
     (table,) = open_tables([path], source)
-    if profile := profile_of(table, source):
+    profile = profile_of(table, source)
+    if profile and not (role != "observations" and has_added_forecasts(table, profile, given)):
         return provider_guess(table, profile, given, observed, role, like)
     if is_value_table(table) or "format" in given:
         return Guess(given, is_forecast=False)

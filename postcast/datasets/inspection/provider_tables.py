@@ -1,5 +1,6 @@
 """The few keys that a table needs when a provider's profile describes it."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from postcast.datasets.providers.profile import VALUE_KEYS, Profile
 from postcast.datasets.tables import Table, usual_names
 from postcast.datasets.tables.provided.applying import provided
 from postcast.datasets.tables.provided.recognition import variables_in, with_names
+
+_FORECAST = re.compile(r"^m_?\d+$|(?<![a-z])(fc|fcst|forecast|ens|member|mbr)(?![a-z])", re.I)
 
 
 def provider_guess(
@@ -45,6 +48,13 @@ def provider_guess(
     if isinstance(source, ForecastSource) and not (source.lead or source.issue_time):
         result.keys["lead"], result.reasons["lead"] = "0h", NO_LEAD
     return result
+
+
+def has_added_forecasts(table: Table, profile: Profile, given: dict[str, Any]) -> bool:
+    """Whether someone has put forecasts beside a provider's observations."""
+    return profile.holds == "observations" and (
+        bool(given.keys() & {"members", "mean"}) or any(map(_FORECAST.search, table.columns))
+    )
 
 
 def _rank(table: Table, profile: Profile, name: str, like: Guess | None) -> tuple[bool, ...]:

@@ -136,7 +136,9 @@ class Table:
             if pattern in self or not re.search(r"[*?\[]", pattern):
                 selected[self.find(pattern)] = pattern
             elif found := [c for c in self.columns if fnmatchcase(c, pattern)] or [
-                c for c in self.columns if fnmatchcase(_folded(c), _folded(pattern))
+                c
+                for c in self.columns
+                if any(fnmatchcase(_folded(n), _folded(pattern)) for n in (c, without_units(c)))
             ]:
                 selected.update({c: selected.get(c, c) for c in found})
             else:

@@ -171,3 +171,7 @@ def test_the_path_may_give_the_run_the_member_and_the_station(tmp_path):
     ).squeeze()
     assert (data.station, data.lead, data.observation) == ("A", np.timedelta64(6, "h"), 7)
     assert data.forecast.to_series().to_dict() == {"p1": 1, "p2": 2}
+
+
+def test_a_pattern_ignores_units_in_brackets(file):
+    assert read_table(file("r0 (mm),r1 (mm),r10\n1,2,3\n")).match(["r?"]) == ["r0 (mm)", "r1 (mm)"]

@@ -80,7 +80,7 @@ def _values(
 ) -> np.ndarray:
     missing = (*table.format.missing, *variable.missing)
     traces, cells = np.zeros(len(table), bool), table.with_columns({})
-    if variable.field or variable.traces or variable.quantity == "precipitation":
+    if variable.field or variable.traces:
         index, texts = _texts(table, column, variable.field)
         marks = {_plain(mark) for mark in variable.traces}
         found = [t not in missing and (is_trace(t) or _plain(t) in marks) for t in texts]
