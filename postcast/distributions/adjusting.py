@@ -35,7 +35,7 @@ def _settled(forecast: Forecast, certain: xr.DataArray, value: xr.DataArray) -> 
     filled = {
         name: parameters[name].where(doubtful, neutral.get(name, 1.0))
         for name in parameter_dims(forecast.family)
-        if name in parameters and set(certain.dims) <= set(parameters[name].dims)
+        if name in parameters and certain.any() and set(certain.dims) <= set(parameters[name].dims)
     }
     return parameters.assign(filled).assign(status=forecast.status.where(doubtful, Status.OK))
 

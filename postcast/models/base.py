@@ -111,7 +111,7 @@ class Settings(Options):
     def held(self, possible: Possible) -> Possible:
         """The part of `possible` that forecasts keep to. A family that the user names is kept."""
         family = getattr(self, "family", AUTO) if "family" in self.model_fields_set else AUTO
-        if family == AUTO:
+        if family == AUTO or not isinstance(family, str):
             return possible
         given = [side for side in SIDES if getattr(self, side) != AUTO]
         return possible.under(family, SIDES if family.startswith(BOUNDED) else given, self.lower)

@@ -150,7 +150,7 @@ class Possible:
             high = np.where(is_dark(data), 0.0, high)
         if "lower" in self.variables:
             return np.minimum(low, high), high
-        return low, np.maximum(low, high)
+        return low, np.maximum(low, high) if self.variables else high
 
     def under(self, family: str, sides: Collection[str], lower: Limit) -> Self:
         """What is left when the user names a `family`, which holds the bounds on `sides` only."""
@@ -186,8 +186,8 @@ class Possible:
     def by_day(self, data: xr.Dataset, keep_dark_leads: bool = False) -> xr.Dataset:
         """`data` without the forecasts of the night, which would teach a model that it never errs.
 
-        Any case whose bounds meet counts as night.
-        With `keep_dark_leads`, a lead that is nearly always dark stays whole, so that it has a fit.
+        Any case whose bounds meet counts as night. With `keep_dark_leads`, a lead that is nearly
+        always dark stays whole, so that it has a fit.
         """
         names = self.variables.values()
         if not (self.night or names) or not has_forecast(data) or any(n not in data for n in names):
