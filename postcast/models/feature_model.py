@@ -17,6 +17,7 @@ from postcast.models.base import Model, Settings
 
 FOLDS = 4  #: of the cross-validation that decides when boosting stops
 LEAST_CASES = 20
+OFTEN_ON_BOUND = 0.05  #: a share of the outcomes, from which errors are no useful target
 _BLOCK = 2**18  # cases in memory at a time
 _USUAL = "usual."
 _ALIKE = 0.9  # a feature this correlated with the raw forecast enters as its departure from it

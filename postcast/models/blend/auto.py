@@ -7,16 +7,18 @@ import xarray as xr
 from pydantic import Field
 
 from postcast.datasets.cases.layout import case_array, has_forecast, moments
+from postcast.datasets.cases.quantity import target
 from postcast.errors import PostcastError
 from postcast.models import regressors
 from postcast.models.base import Model
-from postcast.models.blend.candidates import Effort, Survey, candidates
+from postcast.models.blend.candidates import PLAIN, Effort, Survey, candidates
 from postcast.models.blend.combination import Combination, WeightSettings
 from postcast.models.blend.validation import Validation
+from postcast.models.features import as_departures
 from postcast.models.keywords import takes
 from postcast.models.registry import create
 
-_POOR = 1.10  # a candidate whose score exceeds the best by this factor is dropped
+_POOR = 0.05  # a candidate that is expected to score this much worse than the best is dropped
 _TRIAL_CASES = {"fast": 30_000, "normal": 100_000, "best": 400_000}
 _TRIAL_SITES = 3
 
@@ -44,6 +46,9 @@ class Auto(Combination):
 
     method = "auto"
     settings_class = AutoSettings
+    handles_angles = True  # by the one candidate that does
+    _reserve = PLAIN
+    _sets_width = True
     settings: AutoSettings
 
     @takes(AutoSettings)
@@ -61,9 +66,11 @@ class Auto(Combination):
                 "auto: no training case has both a forecast and an observation; check the period "
                 "and the stations"
             )
-        regressors.resolve([], self.settings.predictors, sample)  # a misspelt one is an error
+        if target(sample).is_angle:
+            return {"emos": create("emos")}
+        predictors = as_departures(sample, regressors.resolve([], self.settings.predictors, sample))
         survey = Survey.of(sample, sites, self.possible)
-        entries = candidates(survey, self.settings.effort, self.settings.predictors)
+        entries = candidates(survey, self.settings.effort, predictors)
         return {name: create(**entry) for name, entry in entries.items()}
 
     def _trial_data(self, sample: xr.Dataset) -> xr.Dataset:
@@ -76,8 +83,8 @@ class Auto(Combination):
         return sample.isel(station=sites[:: max(step, 1)])
 
     def _keep(self, validation: Validation, names: list[str]) -> list[str]:
-        best = min(map(validation.mean, names))
-        return [name for name in names if validation.mean(name) <= _POOR * best]
+        limit = min(map(validation.mean, names)) * (1 + _POOR / validation.trust)
+        return [name for name in names if validation.mean(name) <= limit]
 
 
 def _usable(sample: xr.Dataset) -> np.ndarray:

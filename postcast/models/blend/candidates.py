@@ -6,16 +6,22 @@ from typing import Any, Literal, Self
 import numpy as np
 import xarray as xr
 
-from postcast.datasets.cases.layout import case_array, moments, predictor_names, valid_time
-from postcast.models.features import LATEST, SD, STANDARD
+from postcast.datasets.cases.layout import case_array, moments, valid_time
+from postcast.models.feature_model import OFTEN_ON_BOUND
+from postcast.models.features import CHANGE, LATEST, LATEST_ERROR, SD, STANDARD
 from postcast.models.possible import Possible
 
 Effort = Literal["fast", "normal", "best"]
 Entry = dict[str, Any]
 
+PLAIN = "plain-emos"  #: the candidate that needs nothing but the raw forecast
+
 _SERIES_CASES = 100  # for a site to have its own EMOS
+_HIERARCHY_SITES = 5
+_FEW_PREDICTORS = 10  # the Kalman filter's work grows with the square of their number
 _TREE_CASES = 100
-_NETWORK_CASES = 300
+_NETWORK_CASES, _MANY_CASES = 300, 30_000
+_NETWORK_STEPS = 5_000_000  # epochs times cases
 #: A model that sees all sites at once is tried only up to this many cases, to bound the memory.
 _JOINT_CASES = 500_000
 
@@ -28,8 +34,8 @@ class Survey:
     series_cases: float  #: the median for a site and a lead
     sites: int
     years: float  #: 0 unless every season is covered
-    predictors: int
     has_spread: bool
+    bounded: bool
     often_on_bound: bool
     skewed: bool  #: an amount with a long tail, such as rain
 
@@ -46,41 +52,87 @@ class Survey:
             series_cases=float(np.median(counts[counts > 0])),
             sites=sites,
             years=np.ptp(dates) / np.timedelta64(360, "D") if all_year else 0.0,
-            predictors=len(predictor_names(sample)),
             has_spread=bool((spread > 0).any()),
-            often_on_bound=possible.share_on_bounds >= 0.05,
+            bounded=possible.bounded,
+            often_on_bound=possible.share_on_bounds >= OFTEN_ON_BOUND,
             skewed=possible.numbers[0] == 0 and skewness > 1.5,
         )
 
 
 def candidates(survey: Survey, effort: Effort, predictors: list[str]) -> dict[str, Entry]:
     """Entries as in a config file, by name. `predictors` are the variables that they may use."""
-    features = {"predictors": [STANDARD, *predictors]}
-    jointly = survey.cases <= _JOINT_CASES
-    entries = {
-        "emos": _emos(survey, predictors, jointly),
-        "boosted-emos": {"method": "boosted-emos", **features},
-    }
-    if not survey.often_on_bound and effort != "fast":
-        entries["kalman"] = {"method": "kalman", "predictors": [LATEST]}
+    entries = _linear(survey, effort, predictors)
     if survey.cases >= _TREE_CASES:
-        trees = {"fast": 50, "normal": 150, "best": 400}[effort]
-        entries["forest"] = {"method": "forest", "trees": trees, **features}
-        if effort != "fast":
-            entries["boosted-trees"] = {"method": "boosted-trees", "baseline": "linear", **features}
-    if survey.cases >= _NETWORK_CASES and jointly and effort != "fast":
-        entries["drn"] = {"method": "drn", "predictors": [LATEST, *predictors]}
+        entries |= _trees(effort, [STANDARD, *predictors])
+    if _NETWORK_CASES <= survey.cases <= _JOINT_CASES and effort != "fast":
+        entries |= _networks(survey, effort, [STANDARD, *predictors])
     return entries
 
 
-def _emos(survey: Survey, predictors: list[str], jointly: bool) -> Entry:
-    entry: Entry = {"method": "emos"}
+def _linear(survey: Survey, effort: Effort, predictors: list[str]) -> dict[str, Entry]:
+    short = survey.series_cases < _SERIES_CASES
+    together = short and survey.sites > 1 and survey.cases <= _JOINT_CASES
+    plain: Entry = {"method": "emos", "pooled": together}
     if survey.skewed:
-        entry["transform"] = "sqrt"
-    if survey.series_cases >= _SERIES_CASES:
-        entry["predictors"] = [SD] * survey.has_spread
-        entry["harmonics"] = min(int(survey.years), 2)
-        entry["recent_errors"] = [] if survey.often_on_bound else [1, 20]
-    elif survey.sites > 1 and jointly:
-        entry |= {"pooled": True, "station_bias": not survey.often_on_bound}
-    return entry
+        plain["transform"] = "sqrt"
+    spread = [SD] * survey.has_spread
+    entries: dict[str, Entry] = {
+        PLAIN: plain,
+        "emos": {
+            **plain,
+            "predictors": [*spread, *predictors, CHANGE, LATEST_ERROR, "recent_error_30d"],
+            "shrinkage": "auto",
+            "harmonics": 0 if short else min(int(survey.years), 2),
+        },
+        "boosted-emos": {"method": "boosted-emos", "predictors": [STANDARD, *predictors]},
+    }
+    if not survey.bounded:  # outliers sway a normal likelihood
+        entries["boosted-emos"]["family"] = "logistic"
+    if effort == "fast":
+        return entries
+    few = predictors if len(predictors) <= _FEW_PREDICTORS else []
+    if not (survey.often_on_bound or survey.skewed):
+        entries["kalman"] = {
+            "method": "kalman",
+            "predictors": [LATEST, *spread, *few],
+            "outlier_limit": 2,
+        }
+    if together and survey.sites >= _HIERARCHY_SITES and not survey.bounded:
+        entries["bayesian-emos"] = {
+            "method": "bayesian-emos",
+            "family": "logistic",
+            "predictors": [LATEST],
+            "window": 25,
+        }
+    if effort == "best" and survey.series_cases >= 3 * _SERIES_CASES:
+        entries["emos-rolling"] = {**plain, "window": 60}
+    return entries
+
+
+def _trees(effort: Effort, predictors: list[str]) -> dict[str, Entry]:
+    size = {"fast": 50, "normal": 200, "best": 400}[effort]
+    forest = {"method": "forest", "predictors": predictors, "trees": size}
+    boosted = {"method": "boosted-trees", "predictors": predictors}
+    entries = {"forest": forest}
+    if effort != "fast":
+        entries["boosted-trees-linear"] = {**boosted, "baseline": "linear"}
+    if effort == "best":
+        entries["forest-linear"] = {**forest, "baseline": "linear"}
+        entries["boosted-trees"] = {**boosted, "learning_rate": 0.03, "iterations": 2000}
+    return entries
+
+
+def _networks(survey: Survey, effort: Effort, predictors: list[str]) -> dict[str, Entry]:
+    """A small network that learns slowly suits few cases, and a deeper one many."""
+    scale, many = (2 if effort == "best" else 1), survey.cases > _MANY_CASES
+    small: Entry = {
+        "method": "drn",
+        "predictors": predictors,
+        "harmonics": 0,  # the features have them
+        "networks": scale * (5 if many else 10),
+        "epochs": min(150, scale * _NETWORK_STEPS // survey.cases),
+    }
+    deep = {**small, "hidden": [48, 24], "learning_rate": 0.005}
+    if not survey.bounded:
+        deep["family"] = "logistic"
+    return {"drn-deep": deep} if many and effort != "best" else {"drn": small, "drn-deep": deep}

@@ -5,14 +5,14 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from copy import copy
 from datetime import timedelta
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from postcast.datasets.cases.layout import CASE, case_array, has_forecast, moments, on_cases
+from postcast.datasets.cases.layout import CASE, CORE, case_array, has_forecast, moments, on_cases
 from postcast.datasets.cases.sites import as_sites
 from postcast.distributions.forecast import Forecast, Status
 from postcast.distributions.levels import LEVELS
@@ -23,16 +23,20 @@ from postcast.models.blend import packing
 from postcast.models.blend.ledger import OWN, Ledger
 from postcast.models.blend.validation import Validation, in_words, validate
 from postcast.models.blend.weights import PRIOR_CASES, SCORED_LEVELS, softened
+from postcast.models.feature_model import OFTEN_ON_BOUND
 from postcast.models.history import merge_history
 from postcast.progress import track
+from postcast.training.as_of import NO_DELAY
 from postcast.training.chunked import Work
 from postcast.training.coverage import sample_sites
+
+KEPT, DROPPED, IN_RESERVE = "kept", "dropped", "in reserve"
 
 
 class WeightSettings(Settings):
     validation: Annotated[float, Field(gt=0, lt=1)] = 0.3
     """The last share of the training dates, on which the models are scored before the full fit."""
-    sharpness: Annotated[float, Field(ge=0)] = 10.0
+    sharpness: Annotated[float, Field(ge=0)] = 15.0
     """η in the weights exp(−η·(S/S_best − 1)), where S is a model's CRPS. 0 makes them equal."""
     discount: Annotated[float, Field(ge=0, le=1)] = 0.98
     """The factor by which a score loses weight each day."""
@@ -43,6 +47,10 @@ class Combination(Model):
 
     settings: WeightSettings
     keeps_sites = True  # as its models may; each of them has its own safeguards, too
+    #: A candidate that is fitted even if dropped, for the cases that no other can forecast.
+    _reserve: ClassVar[str | None] = None
+    #: Whether the intervals are stretched to cover what they should in validation.
+    _sets_width: ClassVar[bool] = False
 
     @abstractmethod
     def _candidates(self, sample: xr.Dataset, sites: int) -> dict[str, Model]:
@@ -78,7 +86,7 @@ class Combination(Model):
     def candidates(self) -> pd.DataFrame:
         """Each model tried, best first: its validation CRPS, its first weight, or why it is out."""
         stored = self.parameters
-        weights = softened(stored["expected"].values, self.settings.sharpness).mean(0)
+        weights = self._weights(stored["expected"].values).mean(0)
         table = pd.DataFrame(stored.attrs["candidates"]).set_index("model").astype({"crps": float})
         table.insert(1, "weight", pd.Series(weights, stored["model"].values))
         return table.fillna({"weight": 0.0}).sort_values("crps", kind="stable")
@@ -109,54 +117,72 @@ class Combination(Model):
         return work(stations)  # each of the models works through the blocks itself
 
     def _fit(self, data: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
+        data = _without_bounds(data, self.possible.guessed)  # or a guess would pass for a fact
         settings, sample = self.settings, sample_sites(data)
-        shared = {"seed": settings.seed, "device": settings.device}
-        shared |= {
-            n: getattr(settings, n) for n in ("lower", "upper", "by_hour") if n in self._given()
-        }
+        shared = {name: getattr(settings, name) for name in Settings.model_fields}
+        shared |= {"delay": NO_DELAY, "quality": False}  # the blend has checked the observations
+        shared = {n: v for n, v in shared.items() if v != Settings.model_fields[n].default}
         candidates = {
             name: _waiting(model.unfitted(**shared), settings.delay)
             for name, model in self._candidates(sample, data.sizes["station"]).items()
         }
         delay = max(model.settings.delay for model in candidates.values())
-        validation = validate(candidates, self._trial_data(sample), settings.validation, delay)
-        scored = [name for name in candidates if name not in validation.problems]
-        kept = self._keep(validation, scored) if validation.score else scored
-        problems = dict(validation.problems)
+        trial = validate(candidates, self._trial_data(sample), settings.validation, delay)
+        models, outcomes = self._fit_kept(candidates, trial, data)
+        self._just_fitted = models
+        expected = trial.expected([*models], data.sizes["lead"])
+        active = np.array([outcomes[name] == KEPT for name in models])
+        weights = softened(expected, settings.sharpness, active).mean(0)
+        width = 1.0
+        if self._sets_width and self.possible.share_on_bounds < OFTEN_ON_BOUND:
+            width = trial.width({n: w for n, w in zip(models, weights, strict=True) if w})
+        record = [
+            {
+                "model": name,
+                "crps": trial.mean(name) if name in trial.score else None,
+                "outcome": outcomes[name],
+            }
+            for name in candidates
+        ]
+        return (
+            packing.pack_parameters(models)
+            .assign(expected=(("lead", "model"), expected), active=("model", active))
+            .assign_coords(lead=data["lead"].values, model=[*models])
+            .assign_attrs(
+                candidates=record,
+                validation={"from": trial.start, "cases": int(trial.cases.sum())},
+                width=width,
+                sitewise=all(model.sitewise for model in models.values()),
+            )
+        )
+
+    def _fit_kept(
+        self, candidates: Mapping[str, Model], trial: Validation, data: xr.Dataset
+    ) -> tuple[dict[str, Model], dict[str, str]]:
+        """The models fitted to all of `data`, and what became of each candidate."""
+        scored = [name for name in candidates if name not in trial.problems]
+        kept = self._keep(trial, scored) if trial.score else scored
+        problems = dict(trial.problems)
         models: dict[str, Model] = {}
-        for group in (kept, [name for name in scored if name not in kept]):  # the second in need
-            for name in track([] if models else group, "Fitting the blend"):
+
+        def fit(names: list[str]) -> None:
+            for name in track(names, "Fitting the blend"):
                 try:
                     models[name] = candidates[name].fit(data)
                 except Exception as error:  # whatever goes wrong, the other models still serve
                     problems[name] = in_words(error)
+
+        fit(kept)
         if not models:
-            name = next(iter(problems))
-            raise PostcastError(
-                f"{self.method}: no model could be fitted; {name}: {problems[name]}"
-            )
+            fit([name for name in scored if name not in kept])
+        if not models:
+            name, problem = next(iter(problems.items()))
+            raise PostcastError(f"{self.method}: no model could be fitted; {name}: {problem}")
+        active = dict.fromkeys(models, KEPT)
+        fit([name for name in scored if name == self._reserve and name not in models])
         self._report(problems)
-        record = [
-            {
-                "model": name,
-                "crps": validation.mean(name) if name in validation.score else None,
-                "outcome": "kept" if name in models else problems.get(name, "dropped"),
-                "options": repr(model),
-            }
-            for name, model in candidates.items()
-        ]
-        self._just_fitted = models
-        expected = validation.expected([*models], data.sizes["lead"])
-        return (
-            packing.pack_parameters(models)
-            .assign(expected=(("lead", "model"), expected))
-            .assign_coords(lead=data["lead"].values, model=[*models])
-            .assign_attrs(
-                candidates=record,
-                validation={"from": validation.start, "cases": int(validation.cases.sum())},
-                sitewise=all(model.sitewise for model in models.values()),
-            )
-        )
+        outcomes = dict.fromkeys(candidates, DROPPED) | dict.fromkeys(models, IN_RESERVE)
+        return models, outcomes | problems | active
 
     def _report(self, problems: Mapping[str, str]) -> None:
         """Of the models that failed."""
@@ -222,11 +248,17 @@ class Combination(Model):
         expected = stored["expected"].values[nearest, None]
         score = sums[:, leads][:, :, sites] + PRIOR_CASES * expected
         chosen = {i: forecast.sel(labels) for i, forecast in forecasts.items()}
-        return chosen, softened(score, self.settings.sharpness)
+        return chosen, self._weights(score)
+
+    def _weights(self, score: np.ndarray) -> np.ndarray:
+        active = self.parameters["active"].values.astype(bool)
+        return softened(score, self.settings.sharpness, active)
 
     def _predict(self, data: xr.Dataset, past: xr.Dataset | None) -> Forecast:
         assert past is not None
         forecasts, weights = self._made(data, past)
+        if self.training.quantity.is_angle:  # there is one model, and no mean of quantiles
+            return forecasts[0]
         shape = weights.shape[:-1]
         values, total = np.zeros((*shape, len(LEVELS))), np.zeros(shape)
         status, heaviest = np.full(shape, Status.MISSING_INPUT, np.int8), np.zeros(shape)
@@ -239,18 +271,21 @@ class Combination(Model):
             status = np.where(weight > heaviest, case_array(forecast.status, data), status)
             heaviest = np.maximum(heaviest, weight)
         values /= np.where(total > 0, total, np.nan)[..., None]
+        if (width := self.parameters.attrs["width"]) != 1:
+            median = values[..., LEVELS == 0.5]
+            values = median + width * (values - median)
         forecast = Forecast.quantiles(on_cases(values, data, "quantile"), LEVELS)
         return forecast.with_status(on_cases(status, data))
 
     def notes(self) -> list[str]:
         table, trial = self.candidates, self.parameters.attrs["validation"]
-        kept = table[table["outcome"] == "kept"]
+        kept = table[table["outcome"] == KEPT]
         shares = ", ".join(f"{name} {100 * w:.0f} %" for name, w in kept["weight"].items())
         if trial["cases"]:
             basis = f"by their CRPS on the {trial['cases']:,} training cases from {trial['from']}"
         else:
             basis = "since the training cases were too few to hold some out"
-        failed = table.loc[~table["outcome"].isin(["kept", "dropped"]), "outcome"]
+        failed = table.loc[~table["outcome"].isin([KEPT, DROPPED, IN_RESERVE]), "outcome"]
         return [
             *self.possible.notes(),
             f"The weights start at {shares}, {basis}.",
@@ -263,6 +298,13 @@ def _waiting(model: Model, delay: timedelta) -> Model:
     if model.settings.delay < delay:
         model.settings = model.settings.model_copy(update={"delay": delay})
     return model
+
+
+def _without_bounds(data: xr.Dataset, sides: tuple[str, ...]) -> xr.Dataset:
+    data, keys = data.copy(), [f"{side}_bound" for side in sides]
+    for variable in (data.variables[name] for name in CORE if name in data):
+        variable.attrs = {key: value for key, value in variable.attrs.items() if key not in keys}
+    return data
 
 
 def _cases(past: xr.Dataset) -> xr.Dataset:

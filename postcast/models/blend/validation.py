@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from postcast.datasets.cases.layout import CASE, case_array
+from postcast.datasets.cases.quantity import target
 from postcast.errors import PostcastError
 from postcast.models.base import Model
 from postcast.models.blend.weights import SCORED_LEVELS, scores
@@ -16,6 +17,8 @@ from postcast.progress import track
 from postcast.training.as_of import last_part
 
 _LEAST_CASES = 10  # held out; from fewer, the scores would be chance
+_TRUSTED_DATES = 15  # held out, at which half of a difference in score is taken to be real
+_WIDTH_DATES = 150  # held out, at which the width is corrected by half
 _LEAST_COVER = 0.5  # of the cases that the model with the most forecasts
 
 
@@ -27,6 +30,14 @@ class Validation:
     cases: np.ndarray = field(default_factory=lambda: np.zeros(1))  #: by lead
     problems: dict[str, str] = field(default_factory=dict)  #: why a model has no score
     start: str = ""
+    #: Each model's quantiles on (case, level), and the observations of those cases.
+    quantiles: dict[str, np.ndarray] = field(default_factory=dict)
+    observed: np.ndarray = field(default_factory=lambda: np.empty(0))
+    dates: int = 0
+
+    @property
+    def trust(self) -> float:
+        return self.dates / (self.dates + _TRUSTED_DATES)
 
     def mean(self, name: str) -> float:
         return float(np.average(self.score[name], weights=self.cases))
@@ -38,13 +49,34 @@ class Validation:
         by_lead = np.stack([self.score[name] for name in names], -1)
         overall = np.array([self.mean(name) for name in names])
         by_lead[self.cases < _LEAST_CASES] = overall
-        return (by_lead + overall * by_lead.mean(-1, keepdims=True) / (overall.mean() or 1.0)) / 2
+        both = (by_lead + overall * by_lead.mean(-1, keepdims=True) / (overall.mean() or 1.0)) / 2
+        return both - (1 - self.trust) * (both - both.min(-1, keepdims=True))
+
+    def width(self, weights: Mapping[str, float]) -> float:
+        """The factor that gives the blend's 70 % and 90 % intervals their stated coverage.
+
+        A mean of quantiles is as wide as its models, but more accurate, and so usually too wide.
+        Few dates say little, so they move the factor only part of the way from one.
+        """
+        if not self.score:
+            return 1.0
+        blend = np.sum([weight * self.quantiles[name] for name, weight in weights.items()], axis=0)
+        median = blend[:, 4:6].mean(1, keepdims=True)
+        miss = self.observed[:, None] - median
+        reach = np.where(miss > 0, blend[:, :-3:-1], blend[:, :2]) - median
+        usable = (np.abs(reach) > 0).all(1)  # neither missing nor certain, as at night
+        if usable.sum() < _LEAST_CASES:
+            return 1.0
+        needed = np.quantile(miss[usable] / reach[usable], [0.9, 0.7], axis=0).diagonal().mean()
+        return float(needed.clip(0.7, 1.4) ** (self.dates / (self.dates + _WIDTH_DATES)))
 
 
 def validate(
     models: Mapping[str, Model], data: xr.Dataset, share: float, delay: timedelta
 ) -> Validation:
     """Fit each model to the start of `data`, and score its forecasts of the last `share`."""
+    if target(data).is_angle:
+        return Validation()
     observed = np.isfinite(case_array(data["observation"], data)).any(axis=(1, 2))
     try:
         split = last_part(data.isel(time=observed), share, delay)
@@ -74,7 +106,10 @@ def validate(
     cases = np.isfinite(score[..., 0]).sum((0, 2))
     by_lead = np.nansum(score, (0, 2)) / np.maximum(cases, 1)[:, None]
     means = dict(zip(quantiles, by_lead.T, strict=True))
-    return Validation(means, cases, problems, str(split.test_times[0])[:10])
+    known, start = np.isfinite(truth), str(split.test_times[0])[:10]
+    kept = {name: values[known] for name, values in quantiles.items()}
+    dates = len(np.unique(split.test_times.astype("M8[D]")))
+    return Validation(means, cases, problems, start, kept, truth[known], dates)
 
 
 def in_words(error: Exception) -> str:

@@ -9,7 +9,7 @@ from postcast.training.as_of import known_count
 
 #: Forecasts are scored at these levels, since a blend must keep them until they are verified.
 SCORED_LEVELS = np.arange(2, 40, 4) / 40
-PRIOR_CASES = 20  #: the validation scores always count as this many new cases
+PRIOR_CASES = 30  #: the validation scores always count as this many new cases
 _DAY = np.timedelta64(1, "D")
 
 
@@ -26,10 +26,10 @@ def scores(quantiles: np.ndarray, observed: np.ndarray) -> np.ndarray:
     return np.where(known, score, usual)
 
 
-def softened(score: np.ndarray, sharpness: float) -> np.ndarray:
-    """Weights ∝ exp(−sharpness·(S/S_best − 1)) along the last axis."""
-    best = score.min(-1, keepdims=True)
-    weights = np.exp(-sharpness * ((score - best) / np.maximum(best, 1e-12)).clip(max=1e3))
+def softened(score: np.ndarray, sharpness: float, active: np.ndarray) -> np.ndarray:
+    """Weights ∝ exp(−sharpness·(S/S_best − 1)) along the last axis, for the `active` models."""
+    best = score[..., active].min(-1, keepdims=True)
+    weights = active * np.exp(-sharpness * ((score - best) / np.maximum(best, 1e-12)).clip(0, 1e3))
     return weights / weights.sum(-1, keepdims=True)
 
 

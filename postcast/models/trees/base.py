@@ -9,12 +9,11 @@ import xarray as xr
 from postcast.datasets.cases.layout import CASE, on_cases
 from postcast.distributions.forecast import Forecast
 from postcast.distributions.levels import LEVELS
-from postcast.models.feature_model import FeatureModel, FeatureSettings, Table
+from postcast.models.feature_model import OFTEN_ON_BOUND, FeatureModel, FeatureSettings, Table
 
 SITE_BIAS = "site_bias"
 _SITE_CASES = 100  # with fewer, a site's mean error would give away each of its own errors
 _PENALTIES = np.logspace(-3, 2, 11)  # of the ridge regression, for each case
-_OFTEN = 0.05  # from this share of outcomes on a bound, trees learn the outcome itself
 
 
 class TreeSettings(FeatureSettings):
@@ -53,7 +52,7 @@ class TreeModel(FeatureModel):
         """baseline = `raw_share`·raw + `offset` + `slopes`·features."""
         kind = self.settings.baseline
         if kind == "auto":
-            kind = "none" if self.possible.share_on_bounds >= _OFTEN else "raw"
+            kind = "none" if self.possible.share_on_bounds >= OFTEN_ON_BOUND else "raw"
         offset, slopes = 0.0, np.zeros(table.x.shape[1])
         if kind == "linear":
             offset, slopes = _ridge(table)
