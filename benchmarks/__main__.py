@@ -1,12 +1,13 @@
 """`python -m benchmarks [NAME ...]`: run each benchmark in its own process, print one table."""
 
+import os
 import pkgutil
 import subprocess
 import sys
 from importlib import import_module
 from pathlib import Path
 
-from benchmarks.measure import Row
+from benchmarks.measure import ONE_THREAD, Row
 
 HEADER = """\
 | Case | postcast | 2 threads | Peer | Peer's time | Ratio | Memory | Time at 10× size | Check |
@@ -44,7 +45,8 @@ def main(arguments: list[str]) -> int:
     found = [m.name for m in pkgutil.iter_modules([str(Path(__file__).parent)])]
     names = arguments or [name for name in found if name not in ("__main__", "measure")]
     print(HEADER, flush=True)
-    runs = [subprocess.run([sys.executable, "-m", "benchmarks", "--rows", n]) for n in names]
+    command = [sys.executable, "-m", "benchmarks", "--rows"]
+    runs = [subprocess.run([*command, name], env=os.environ | ONE_THREAD) for name in names]
     return int(any(run.returncode for run in runs))
 
 
