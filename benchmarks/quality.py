@@ -67,10 +67,11 @@ def crps(options: Mapping[str, Any], seen: xr.Dataset, true: xr.Dataset, test_fr
     return float(forecast.crps(true["observation"].where(split.test)).mean())
 
 
-def spoiled() -> None:
+def spoiled(*names: str) -> None:
     data = pc.read(CONFIGS / "seoul-tmax.yaml")
     print("| Model | Clean | Spoiled, three seeds | Unchecked |\n|---|--:|--:|--:|")
-    for name, options in MODELS.items():
+    for name in names or MODELS:
+        options = MODELS[name]
         clean = crps(options, data, data, "2015")
         seeds = [crps(options, spoil(data, seed), data, "2015") / clean - 1 for seed in range(3)]
         unchecked = crps({**options, "quality": False}, spoil(data), data, "2015")
@@ -78,9 +79,9 @@ def spoiled() -> None:
         print(f"| {name} | {clean:.3f} | {changes} | {unchecked:.3f} |", flush=True)
 
 
-def clean() -> None:
+def clean(*names: str) -> None:
     print("| Data | Flagged | Of the ten highest | Changes of CRPS |\n|---|--:|--:|---|")
-    for name in CLEAN:
+    for name in names or CLEAN:
         experiment = load_experiment(CONFIGS / f"{name}.yaml")
         data = pc.read(experiment)
         flags, values = pc.flag_observations(data), Series.of(as_stations(data)).observed
@@ -89,6 +90,8 @@ def clean() -> None:
         unchecked: dict[str, dict[str, Any]] = {"climatology": {}}
         if "forecast" in data or "forecast_mean" in data:
             unchecked = {"emos": {}, "kalman": {"outlier_limit": None}}
+            if data.sizes["time"] > 10_000:  # tuning the filter would take minutes
+                del unchecked["kalman"]
         changes = []
         for method, off in unchecked.items():
             scores = [
@@ -103,4 +106,4 @@ def clean() -> None:
 if __name__ == "__main__":
     os.environ.setdefault("POSTCAST_DATA", str(DATA))
     warnings.simplefilter("ignore", pc.PostcastWarning)
-    {"spoiled": spoiled, "clean": clean}[sys.argv[1]]()
+    {"spoiled": spoiled, "clean": clean}[sys.argv[1]](*sys.argv[2:])

@@ -193,4 +193,5 @@ def test_seoul_replayed_day_by_day_equals_compare(cli, real_data, tmp_path):
         stored = archived(archive, name).parameters
         for key in ("loc", "scale"):
             pair = (each[key].reset_coords(drop=True) for each in (stored, expected))
-            xr.testing.assert_allclose(*pair, rtol=1e-8)
+            # A large batch of fits goes to another solver, which agrees to its tolerance.
+            xr.testing.assert_allclose(*pair, rtol=1e-8 if name == "tmax" else 1e-5)

@@ -12,11 +12,12 @@ from typing import TypeVar
 
 from postcast.datasets.config.sources import find_files
 from postcast.datasets.notes import setting_aside
-from postcast.errors import PostcastError, PostcastWarning
+from postcast.errors import PostcastError, PostcastWarning, shortage
 from postcast.operations.archive.domains import Domain
 from postcast.operations.archive.file_ledger import Entry, Role, read_ledger, write_ledger
 
 T = TypeVar("T")
+RETRIED = 12  #: of the files that failed, the latest are tried again
 _HABIT = 5  # files that show whether a feed ends its last lines
 #: What a damaged file makes its reader raise. `PostcastError` is a ValueError.
 UNREADABLE = (ValueError, OSError, EOFError, KeyError, IndexError, OverflowError, RuntimeError)
@@ -69,7 +70,7 @@ class Arrivals:
         try:
             return self.read(reader, files)
         except UNREADABLE as error:
-            if self.strict:
+            if self.strict or shortage(error):
                 raise
             if len(files) == 1:
                 self.problems.pop(files[0], None)
@@ -77,6 +78,15 @@ class Arrivals:
                 self.blame(files[0], str(error) if known else f"it cannot be read ({error!r})")
                 self.settle(files, None)
         return None
+
+    def retry(self, reader: Callable[[list[Path]], object]) -> None:
+        """The latest files that failed count as new if they can be read now, as after a change
+        of permissions or the installation of an extra."""
+        failed = [f for f, e in self.ledger.items() if e.first is None and f in self.stamps]
+        for file in (file for file in failed[-RETRIED:] if file not in self.new):
+            with suppress(*UNREADABLE), setting_aside(), warnings.catch_warnings(action="ignore"):
+                reader([Path(file)])
+                self.new.insert(0, file)
 
     def blame(self, file: str, reason: str) -> None:
         self.problems.setdefault(file, []).append(reason.removeprefix(f"{file}: "))

@@ -26,7 +26,7 @@ from postcast.operations.archive.domains import Domain
 from postcast.operations.archive.model_files import model_record
 from postcast.operations.archive.raw_inputs import overlaid
 from postcast.operations.archive.times import EARLIEST, seconds
-from postcast.operations.cycle.arrivals import Arrivals
+from postcast.operations.cycle.arrivals import RETRIED, Arrivals
 from postcast.operations.cycle.cases import reach
 from postcast.operations.cycle.config import DomainPlan
 from postcast.operations.cycle.inputs import Files, Inputs
@@ -35,7 +35,6 @@ from postcast.options import parse_duration
 
 Series = list[tuple[str, xr.DataArray]]
 _RIVALS = ({"value", "variable", "members", "mean", "u", "v"}, {"issue_time", "valid_time"})
-_RETRIED = 12  # files that failed alone and are tried with the others, as a later step may need
 
 
 def with_reading_keys(model: Model, plan: DomainPlan) -> Model:
@@ -46,6 +45,9 @@ def with_reading_keys(model: Model, plan: DomainPlan) -> Model:
             section = "fields" if "fields" in keys else "observations"
         if given:
             keys[section] = _over(keys.get(section, {}), given)
+    layout = plan.reading.get("observations", {}).keys() & {"valid_time", "station", "where"}
+    if plan.observations and layout and "forecasts" in keys:
+        keys["observations_apart"] = True  # those columns are not in the files of forecasts
     for section, paths in (("forecasts", plan.forecasts), ("observations", plan.observations)):
         if section in keys and (patterns := naming(paths)):
             keys[section]["named_like"] = patterns
@@ -121,8 +123,9 @@ class Feeds:
 
     def _read_forecasts(self, reader: Callable[[list[Path]], xr.Dataset]) -> xr.Dataset | None:
         """The new files, with those of the same runs: members or steps may come one to a file."""
-        feed, wanted = self.forecasts, self._wanted(self.forecasts)
-        if not wanted:
+        feed = self.forecasts
+        feed.retry(reader)
+        if not (wanted := self._wanted(feed)):
             return None
         data, taken = self._together(reader, wanted)
         self._settle(taken, data)
@@ -143,7 +146,7 @@ class Feeds:
     def _related(self, earlier: Sequence[str], data: xr.Dataset | None) -> list[str]:
         """Files of the same issue times. After a failure, the latest: it may have lacked them."""
         ledger, present = self.forecasts.ledger, set(earlier)
-        latest = [file for file in ledger if file in present][-_RETRIED:]
+        latest = [file for file in ledger if file in present][-RETRIED:]
         if data is None:
             return latest
         same = [file for file in earlier if ledger[file].overlaps(*_span(data))]
@@ -170,7 +173,7 @@ class Feeds:
         if data is None and len(good) != 1:
             return reduce(overlaid, (alone[file] for file in reversed(good)), None), good
         data = alone[good[0]] if data is None else data
-        for file in [file for file in files if file not in good][-_RETRIED:]:
+        for file in [file for file in files if file not in good][-RETRIED:]:
             if (more := feed.attempt(reader, [*good, file])) is not None:
                 data, good = more, [*good, file]
         return data, good
@@ -201,6 +204,7 @@ class Feeds:
     def _read_series(self, everything: bool) -> Series:
         """File by file, so that a later one may correct an earlier. A mean needs all its days."""
         feed, reader = self.observations, partial(read_recent, self.model)
+        feed.retry(reader)
         wanted = feed.files if everything else self._wanted(feed)
         if "aggregate" in self.keys:
             whole = feed.attempt(reader, wanted) if wanted else None

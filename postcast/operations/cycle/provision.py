@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from postcast.datasets.cases.layout import valid_time
+from postcast.datasets.cases.thresholds import parse_thresholds
 from postcast.datasets.config.experiment import SECTIONS, Experiment
 from postcast.errors import PostcastError
 from postcast.inference.own_units import Scale, source_keys
@@ -71,8 +72,17 @@ def adopt(
         return domain, stored_model(domain), True
     rename_origin(domain, origin or fit)
     current = stored_model(domain)
-    training = replace(current.training, source=model.training.source)
-    return domain, current.restore(current.parameters, training, current.history), False
+    if set(model.training.percentiles or ()) - set(current.training.percentiles or ()):
+        store_model(domain, _described_as(stored_model(domain, "fitted"), model), "fitted")
+        store_model(domain, _described_as(current, model))
+    return domain, _described_as(current, model), False
+
+
+def _described_as(model: Model, newer: Model) -> Model:
+    """`model` with the reading keys and the events of a `newer` file of the same fit."""
+    names = ("source", "thresholds", "percentiles")
+    training = replace(model.training, **{name: getattr(newer.training, name) for name in names})
+    return model.restore(model.parameters, training, model.history)
 
 
 def _fit_digest(model: Model) -> str:
@@ -97,7 +107,8 @@ def _recipe_digest(options: Mapping[str, Any], experiment: Experiment) -> str:
     )
     left_out = dict.fromkeys(aside, True) | dict.fromkeys(SECTIONS, READING_KEYS)
     keys = experiment.model_dump(mode="json", exclude=left_out, exclude_defaults=True)
-    text = json.dumps([options, keys], sort_keys=True, default=str)
+    percentiles = sorted({t.value for t in parse_thresholds(experiment.thresholds) if t.percentile})
+    text = json.dumps([options, keys, *percentiles], sort_keys=True, default=str)
     return _VERSION + hashlib.sha256(text.encode()).hexdigest()
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import postcast as pc
 from benchmarks.bad_mornings import CYCLE, EXPERIMENT, Feed, live_through
 from postcast.operations.cycle import feeds, run
 
@@ -211,3 +212,24 @@ def test_a_week_of_random_faults_and_kills_loses_no_day(tmp_path):
     season = live_through(tmp_path, 7, chance=0.9)
     assert season.events["kill"]
     assert np.isfinite(season.means).all()
+
+
+def test_a_model_file_reads_observations_of_another_layout_by_the_keys_beside_it(feed, clean):
+    pc.Kalman().fit(pc.read("experiment.yaml")).save("model.nc")
+    Path("past.csv").unlink()
+    Path("cycle.yaml").write_text(
+        "domains: {t: {model: model.nc, forecasts: in/run-*.csv,\n"
+        "  observations: {path: in/obs-*.csv, valid_time: when, station: site, value: wert}}}"
+    )
+    for day in (1, 2):
+        feed.deliver(day)
+    for file in Path("in").glob("obs-*"):
+        file.write_text(file.read_text().replace("valid_time,station,obs", "when,site,wert"))
+    assert feed.run().domains["t"].notes == []
+    np.testing.assert_allclose(feed.means(), clean[None], atol=1e-9)
+
+
+def test_a_percentile_can_be_added_without_losing_what_was_learned(feed, clean):
+    Path("cycle.yaml").write_text(CYCLE + '    thresholds: [">p90"]\n')
+    assert morning(feed, 1).notes == morning(feed, 2).notes == []
+    np.testing.assert_allclose(feed.means(), clean[None], atol=1e-9)
