@@ -16,7 +16,7 @@ from postcast.datasets.cases.layout import valid_time
 from postcast.datasets.cases.thresholds import parse_thresholds
 from postcast.datasets.config.experiment import SECTIONS, Experiment
 from postcast.errors import PostcastError
-from postcast.inference.own_units import Scale, source_keys
+from postcast.inference.own_units import Scale
 from postcast.models.base import Model
 from postcast.models.model_file import checksum, load
 from postcast.models.search import candidates, fit_configured
@@ -25,6 +25,7 @@ from postcast.operations.archive.model_files import (
     install_model,
     model_record,
     rename_origin,
+    store_model,
     stored_model,
 )
 from postcast.operations.archive.times import seconds
@@ -113,18 +114,20 @@ def _recipe_digest(options: Mapping[str, Any], experiment: Experiment) -> str:
 
 
 def _follows(model: Model, options: Mapping[str, Any], experiment: Experiment) -> bool:
-    """Whether a model that the first release fitted has these options and this transform."""
-    if source_keys(model).get("transform") != experiment.transform:
+    """Whether a model that the first release fitted has these options and this transform.
+
+    Defaults have changed since. So an option that is not given counts only if it is off by
+    default and was on in the fit, as a `window` that has been removed.
+    """
+    if model.training.quantity.transform != experiment.transform:
         return False
+    bases = type(model.settings).__mro__
+    newer = {key for base in bases for key in vars(base).get("stored_defaults", {})}
+    theirs = model.settings.model_dump(exclude={"device", "quality"})
     for candidate in candidates(options, **experiment.shared_settings):
-        changed = {
-            key
-            for base in type(candidate.settings).__mro__
-            for key in vars(base).get("stored_defaults", {})
-        }
-        unjudged = {"device", "quality"} | (changed - options.keys())
-        ours, theirs = (m.settings.model_dump(exclude=unjudged) for m in (candidate, model))
-        if candidate.method == model.method and ours == theirs:
+        ours, given = candidate.settings.model_dump(), candidate.settings.model_fields_set
+        judged = [key for key in theirs if key in given or not (ours.get(key) or key in newer)]
+        if candidate.method == model.method and all(ours[key] == theirs[key] for key in judged):
             return True
     return False
 

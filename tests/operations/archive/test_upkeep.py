@@ -7,11 +7,17 @@ from contextlib import closing
 import pytest
 import xarray as xr
 
+from postcast.datasets.config.experiment import Experiment
 from postcast.operations.archive.database import reading, writing
 from postcast.operations.archive.domains import find_domains
 from postcast.operations.archive.health import health
 from postcast.operations.archive.times import seconds
 from postcast.operations.archive.verification import validation
+from postcast.operations.cycle.config import DomainPlan
+from postcast.operations.cycle.inputs import Files
+from postcast.operations.cycle.period import Period
+from postcast.operations.cycle.provision import provide
+from tests import cases
 from tests.archives import archived
 from tests.conftest import ROOT
 
@@ -95,3 +101,12 @@ def test_a_daily_feed_is_stale_after_two_days(copy, hours, stale):
     with reading(copy) as db:
         found = health(db, newest + 3600 * hours)
     assert (found["domains"]["rolling"]["stale_forecasts"], found["healthy"]) == (stale, not stale)
+
+
+@pytest.mark.parametrize(("options", "is_kept"), [({"window": "30d"}, True), ({}, False)])
+def test_an_upgrade_keeps_a_model_whose_options_are_unchanged(copy, tmp_path, options, is_kept):
+    cases.ensemble(days=46, stations=3, members=3).to_netcdf(tmp_path / "data.nc")
+    experiment = Experiment.parse({"forecasts": {"path": tmp_path / "data.nc"}}, "")
+    plan = DomainPlan("rolling", "temperature", {"method": "emos", **options}, experiment)
+    with writing(copy) as db:
+        assert provide(db, plan, Files(), Period())[2] != is_kept
