@@ -72,6 +72,7 @@ def archive(packing: str, words: str) -> Row:
             data = pc.read(forecasts=forecasts, places=folder / "stations.csv")
             return data["forecast"].values.reshape(-1, STATIONS)
 
+        read("000.grib2")  # imports, and the tables of ecCodes
         tenth = peak_mb(lambda: read("0[01]*.grib2"))
         memory, error = peak_mb(read), np.abs(read() - plain_loop(folder, stations)).max()
         return Row(

@@ -15,7 +15,8 @@ _UNSEEN = -9999.0  # the one code that is assumed where Dask keeps the values un
 class MissingCodes:
     """Finds codes as in a table's column, piece by piece, and reports each of them once."""
 
-    def __init__(self, format: TableFormat) -> None:
+    def __init__(self, format: TableFormat, least_doubted: float = 0) -> None:
+        self._least_doubted = least_doubted  # among few values, a real 99 may look like a code
         self._stated, self._real = format.missing_numbers, format.not_missing
         self._found: Counter[tuple[str, float]] = Counter()
         self._doubtful: dict[tuple[str, float], None] = {}
@@ -25,7 +26,7 @@ class MissingCodes:
         if self._stated:
             values = np.where(np.isin(values, np.array(self._stated, values.dtype)), np.nan, values)
         found, doubtful = find_codes(values.ravel("K"), self._real)
-        if doubtful is not None:
+        if doubtful is not None and abs(doubtful) >= self._least_doubted:
             self._doubtful[name, doubtful] = None
         for code in found:
             self._found[name, code] += int(np.count_nonzero(values == code))

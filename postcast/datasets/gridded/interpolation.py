@@ -151,21 +151,9 @@ class Locator:
         turn, size = self.turn(name, grid.attrs), len(found.weights)
         kind = grid.dtype if grid.dtype.kind == "f" else float
         weights = [weight.astype(kind) for weight in found.weights]
-        # Only the part of the grid that holds the sites is read.
-        low, high = (
-            [
-                int(extreme([extreme(i.values) for i in along]))
-                for along in zip(*found.indices, strict=True)
-            ]
-            for extreme in (np.min, np.max)
-        )
-        part = grid.isel({dim: slice(a, b + 1) for dim, a, b in zip(dims, low, high, strict=True)})
-        corners = [
-            {dim: index - first for dim, index, first in zip(dims, corner, low, strict=True)}
-            for corner in found.indices
-        ]
+        part, corners = _cropped(grid, dims, found)
 
-        def at_sites(block: xr.Variable) -> xr.Variable:
+        def blended(block: xr.Variable) -> xr.Variable:
             if not block.chunks:
                 block = block.copy(deep=False, data=block.values.astype(kind, copy=False))
                 if self.codes:
@@ -177,16 +165,32 @@ class Locator:
                 dask="allowed",
             )
 
-        along = max((dim for dim in part.dims if dim not in dims), key=part.sizes.get, default=None)  # type: ignore[arg-type]
+        others = [dim for dim in part.dims if dim not in dims]
+        along = max(others, key=lambda dim: part.sizes[dim], default=None)
         if part.chunks or along is None or part.size <= _BLOCK_VALUES:
-            result = at_sites(part)
+            result = blended(part)
         else:
             step = max(1, _BLOCK_VALUES * part.sizes[along] // part.size)
             starts = range(0, part.sizes[along], step)
-            blocks = [at_sites(part.isel({along: slice(at, at + step)})) for at in starts]
+            blocks = [blended(part.isel({along: slice(at, at + step)})) for at in starts]
             result = xr.Variable.concat(blocks, str(along))
         result.attrs = {k: v for k, v in grid.attrs.items() if k != "grid_mapping"}
         return result
+
+
+def _cropped(
+    grid: xr.Variable, dims: tuple[Hashable, ...], found: Stencil
+) -> tuple[xr.Variable, list[dict[Hashable, xr.Variable]]]:
+    """The part of a grid that holds the sites, which alone is read, and each corner within it."""
+    box = {}
+    for dim, indices in zip(dims, zip(*found.indices, strict=True), strict=True):
+        used = np.concatenate([index.values.ravel() for index in indices])
+        box[dim] = slice(int(used.min()), int(used.max()) + 1)
+    corners = [
+        {dim: index - box[dim].start for dim, index in zip(dims, corner, strict=True)}
+        for corner in found.indices
+    ]
+    return grid.isel(box), corners
 
 
 def _is_identity(found: Stencil, grid: xr.Variable, dims: tuple[Hashable, ...]) -> bool:

@@ -76,16 +76,12 @@ def with_path_labels(
     data: xr.Dataset, labels: Mapping[str, Any], are_issue_times: bool
 ) -> xr.Dataset:
     """`data` with what only its path states. Its own times are valid times, unless said so."""
-    for axis in ("member", "station"):
-        if axis in labels and data.sizes.get(axis, 1) == 1:
-            single = [axis, "lat", "lon"] if axis == "station" else [axis]
-            data = data.isel({dim: 0 for dim in single if data.sizes.get(dim) == 1})
-            label = as_member(labels[axis]) if axis == "member" else labels[axis]
-            data = (
-                data.assign_coords({axis: label}).expand_dims(axis)
-                if axis == "member"
-                else data.assign_coords({axis: label})
-            )
+    if "member" in labels and data.sizes.get("member", 1) == 1:
+        data = data.isel(member=0, missing_dims="ignore")
+        data = data.assign_coords(member=as_member(labels["member"])).expand_dims("member")
+    if "station" in labels and data.sizes.get("station", 1) == 1:
+        point = {dim: 0 for dim in ("station", "lat", "lon") if data.sizes.get(dim) == 1}
+        data = data.isel(point).assign_coords(station=labels["station"])
     has_time = "time" in data.coords and data["time"].dtype.kind == "M"
     if {"issue_time", "lead"} <= set(labels) and not has_time and data.sizes.get("time") == 1:
         data = data.isel(time=0, drop=True)

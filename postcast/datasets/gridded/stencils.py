@@ -20,6 +20,8 @@ _SAME = 1e-4  # degrees; coordinates stored in single precision differ by less
 _COARSE = 20_000  # points among which the search for a site's cell starts
 _NEWTON_STEPS = 12
 
+Corners = Sequence[Any] | np.ndarray  #: an array for each corner
+
 
 @dataclass(frozen=True)
 class Bracket:
@@ -67,7 +69,7 @@ def stencil(lat: xr.Variable, lon: xr.Variable, sites: xr.Dataset, nearest: bool
     return _nearest_point(lat.values, lon.values, north, east)
 
 
-def blend(values: Sequence[Any], weights: Sequence[Any], turn: float | None = None) -> Any:
+def blend(values: Corners, weights: Corners, turn: float | None = None) -> Any:
     """The weighted mean of the corners that have a value. Angles of a full `turn` are vectors."""
     if len(values) == 1:
         return values[0] * weights[0]

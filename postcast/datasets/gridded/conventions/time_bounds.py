@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from postcast.datasets.cases.quantity import Quantity, Statistic
+from postcast.datasets.cases.quantity import Period, Quantity, Statistic
 from postcast.datasets.cases.units import same_dimension
 from postcast.datasets.gridded.labels import as_leads
 from postcast.datasets.notes import note
@@ -17,7 +17,11 @@ from postcast.options import format_duration, parse_duration
 #: A coordinate that carries the length of each period, in seconds, while the axes are arranged.
 WINDOW = "period_length"
 _DAY = 86400
-_CALENDAR = {"month": (28, 31), "season": (89, 92), "year": (360, 366)}  # days
+_CALENDAR: dict[Period, tuple[int, int]] = {
+    "month": (28, 31),
+    "season": (89, 92),
+    "year": (360, 366),
+}  # days
 
 Windows = Mapping[int, int]  #: for each lead, the length of the period that ends there; seconds
 
@@ -104,7 +108,7 @@ def _period_attrs(window: xr.DataArray, statistic: Statistic) -> dict[str, Any]:
     for name, (least, most) in _CALENDAR.items():
         is_in_step = len(np.unique(lengths)) > 1 or "lead" not in window.coords or name == "month"
         if is_in_step and ((lengths >= least * _DAY) & (lengths <= most * _DAY)).all():
-            return Quantity(period=name, statistic=statistic).to_attrs()  # type: ignore[arg-type]
+            return Quantity(period=name, statistic=statistic).to_attrs()
     if "lead" not in window.coords:
         is_even = len(np.unique(lengths)) == 1
         return described_windows({0: int(lengths[0])}, statistic) if is_even else {}

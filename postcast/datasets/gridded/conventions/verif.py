@@ -15,14 +15,14 @@ def is_verif(data: xr.Dataset) -> bool:
 
 
 def as_cf(data: xr.Dataset) -> xr.Dataset:
-    coords = {}
+    coords: dict[str, Any] = {}
     if "time" in data.coords:
         times = data["time"].values
         times = times.astype(np.int64).astype("M8[s]") if times.dtype.kind in "iuf" else times
         coords["time"] = ("time", times, {"standard_name": "forecast_reference_time"})
     if "leadtime" in data.coords and data["leadtime"].dtype.kind != "m":
-        coords["leadtime"] = data["leadtime"].variable.copy()  # type: ignore[assignment]
-        coords["leadtime"].attrs.setdefault("units", "hours")  # type: ignore[attr-defined]
+        attrs = {"units": "hours", **data["leadtime"].attrs}
+        coords["leadtime"] = ("leadtime", data["leadtime"].values, attrs)
     stated = {k: data.attrs[k] for k in ("units", "long_name", "standard_name") if k in data.attrs}
     described = {n: data[n].assign_attrs(stated | data[n].attrs) for n in _VALUES if n in data}
     return data.assign(described).assign_coords(coords).assign_attrs(Conventions="verif")

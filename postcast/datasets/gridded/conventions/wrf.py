@@ -1,6 +1,7 @@
 """The output of WRF, which keeps its times as characters and its run as an attribute."""
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,10 +28,10 @@ def wrf_parts(data: xr.Dataset, wanted: Collection[str], file: str) -> list[xr.D
     `RAIN` is the sum of the model's kinds of rain. It and the staggered variables, which are
     averaged to the cells' centres, are made only if they are `wanted`.
     """
-    times = {"time": ("Time", _valid_times(data, file), {"standard_name": "time"})}
+    times: dict[str, Any] = {"time": ("Time", _valid_times(data, file), {"standard_name": "time"})}
     if start := data.attrs.get("SIMULATION_START_DATE") or data.attrs.get("START_DATE"):
         issued = _as_dates([start], file)[0]
-        times["reftime"] = ((), issued, {"standard_name": "forecast_reference_time"})  # type: ignore[assignment]
+        times["reftime"] = ((), issued, {"standard_name": "forecast_reference_time"})
     lat, lon = (data[name].variable.compute() for name in ("XLAT", "XLONG"))
     labels = [n for n in data.variables if str(n).startswith(("XLAT", "XLONG", "XTIME", "Time"))]
     variables = _variables(data.drop_vars(labels), wanted)

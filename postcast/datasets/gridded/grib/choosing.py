@@ -24,6 +24,8 @@ from postcast.errors import PostcastError
 
 #: Keys of `where` that name the data model's axes. They are applied once the files are read.
 LATER_KEYS = ("time", "lead", "lat", "lon", "station")
+#: GRIB marks gaps in a bitmap. Only this code may stand for one, where a writer forgot that.
+_ECCODES_MISSING = 9999
 
 
 @dataclass(frozen=True)
@@ -112,7 +114,7 @@ class Chooser:
         )
         self.wishes = [Wish.parse(name, where, False) for name in names]
         self.wishes += [Wish.parse(name, where, True) for name in selection.extras]
-        self.codes = MissingCodes(selection.source)
+        self.codes = MissingCodes(selection.source, _ECCODES_MISSING)
         self.locator = None
         if selection.sites is not None:
             self.locator = Locator(selection.sites, selection.interpolation, selection.angles)
@@ -170,7 +172,7 @@ class Chooser:
         corners = self.codes.removed(
             message.values(sampling.count, sampling.points), field.variable
         )
-        field.values = blend(corners, sampling.weights, turn).astype(np.float32)  # type: ignore[arg-type]
+        field.values = blend(corners, sampling.weights, turn).astype(np.float32)
         field.north = sampling.north if is_component else None
 
     def _sampling(self, message: Message, category: bool) -> _Sampling:

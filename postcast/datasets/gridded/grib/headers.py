@@ -155,18 +155,16 @@ def meets(message: Message, header: Header, conditions: Conditions) -> bool:
     if not unsettled:
         return True
     with message.handle() as handle:
-        return all(
-            any(is_among(keys_of(handle, [key], kind).get(key), wanted) for kind in (str, int))
-            if not _is_fraction(handle, key)
-            else is_among(keys_of(handle, [key]).get(key), wanted)
-            for key, wanted in unsettled.items()
-        )
+        return all(_has(handle, key, wanted) for key, wanted in unsettled.items())
 
 
-def _is_fraction(handle: Any, key: str) -> bool:
-    """Whether reading `key` as a whole number would change it, as for 0.5 or the range 6-12."""
-    text = keys_of(handle, [key]).get(key, "")
-    return text[:1].isdigit() and not text.isdigit()
+def _has(handle: Any, key: str, wanted: Sequence[str]) -> bool:
+    text = keys_of(handle, [key]).get(key)
+    if text is None or is_among(text, wanted):
+        return text is not None
+    if key == "step":  # a range is also known by its end
+        return is_among(text.rpartition("-")[2], wanted)
+    return not text[:1].isdigit() and is_among(keys_of(handle, [key], int).get(key), wanted)
 
 
 def all_keys(message: Message) -> dict[str, str]:

@@ -152,6 +152,12 @@ def test_period_chooses_among_step_ranges(grib, message, read):
     assert [values(read(path, period=period)) for period in ("run", "1h")] == [[9], [2]]
 
 
+@pytest.mark.parametrize("where", [{"step": 12}, {"startStep": 6}, {"stepRange": "6-12"}])
+def test_a_step_range_is_chosen_by_either_end(grib, message, read, where):
+    path = grib(message(1, **TOTAL, stepRange="0-6"), message(2, **TOTAL, stepRange="6-12"))
+    assert values(read(path, where=where)) == [2]
+
+
 def test_steps_in_minutes_are_kept(grib, message, read):
     parts = [message(m, indicatorOfUnitOfTimeRange=0, forecastTime=m) for m in (15, 30)]
     assert (read(grib(*parts)).lead / HOUR).values.tolist() == [0.25, 0.5]
