@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
 
 import xarray as xr
@@ -40,11 +39,10 @@ def read_grid(
     try:
         data = read(trained)
     except PostcastError as error:
-        data = None
-        with suppress(PostcastError):  # the keys may be those of a table's columns
+        try:  # the keys may be those of a table's columns
             data = read({k: v for k, v in trained.items() if k in _OF_ANY_FORMAT})
-        if data is None:
-            raise error
+        except PostcastError:
+            raise error from None
     if elevation is None:
         return data
     with blaming("--elevation"):
