@@ -34,7 +34,9 @@ def test_boosting_without_a_stop_reaches_the_maximum_likelihood(logistic, trunca
         return -np.where(y == low, each.logcdf(low), inside).mean()
 
     found = boost(problem(x, y, (low, high)), 1, Law(logistic, truncated), 1500, 0.3)
-    np.testing.assert_allclose(found.ravel(), optimize.minimize(loss, [0, 0.3, 0, -0.36, 0, 0.1]).x, atol=2e-3)
+    np.testing.assert_allclose(
+        found.ravel(), optimize.minimize(loss, [0, 0.3, 0, -0.36, 0, 0.1]).x, atol=2e-3
+    )
 
 
 def test_fits_in_one_call_are_independent():
