@@ -32,7 +32,7 @@ AUTO = "auto"
 SIDES = ("lower", "upper")
 BOUNDED = ("censored-", "truncated-")  #: how the names of the families with bounds begin
 
-_SLACK = 1e-3  # of the largest value: what packing and interpolation add to a value on a bound
+_SLACK = 0.01  # of the largest value: what packing or a sensor adds to a value on a bound
 _NOISE = 0.02  # of a large value: what an instrument reads when there is nothing to measure
 _HUGE = 1e30  # stands for infinity where a CDF is evaluated
 _ON_BOUND = 0.01  # from this share of observations on a bound, the bound has mass
@@ -183,18 +183,18 @@ class Possible:
                 values = values.where(sign * (observed - getattr(self, side)) <= self.slack)
         return data.assign(observation=values)
 
-    def by_day(self, data: xr.Dataset, keep_dark_leads: bool = False) -> xr.Dataset:
+    def by_day(self, data: xr.Dataset, fitting: bool = False) -> xr.Dataset:
         """`data` without the forecasts of the night, which would teach a model that it never errs.
 
-        Any case whose bounds meet counts as night. With `keep_dark_leads`, a lead that is nearly
-        always dark stays whole, so that it has a fit.
+        Any case whose bounds meet counts as night. For `fitting`, data that are dark throughout
+        stay whole, since a method needs some case to fit.
         """
         names = self.variables.values()
         if not (self.night or names) or not has_forecast(data) or any(n not in data for n in names):
             return data
         dark = _labelled(np.equal(*self.on_cases(data)))
-        if keep_dark_leads:
-            dark = dark & (dark.mean("time") < 0.9)
+        if fitting and (dark | np.isnan(_extremes(data)[1])).all():
+            return data
         return data.assign({name: data[name].where(~dark) for name in FORECASTS if name in data})
 
     def confine(self, forecast: Forecast, data: xr.Dataset) -> Forecast:
@@ -237,7 +237,10 @@ class Possible:
                 f"possible, name the `quantity`, or give this model {keys}."
             )
         if self.night:
-            notes.append("When every member is zero, as at night, the forecast is zero.")
+            notes.append(
+                "When every member is zero, as at night, the forecast is zero. Such cases do not "
+                "train, so a lead that is always dark has no fit."
+            )
         return notes
 
 

@@ -56,7 +56,7 @@ class Safeguards:
         """`data` as the method's hooks get them."""
         if not self.calibrates:
             return data
-        data = self.possible.by_day(self.possible.inside(data), keep_dark_leads=fitting)
+        data = self.possible.by_day(self.possible.inside(data), fitting)
         return self.centres.complete(data, self.possible.numbers, errors)
 
     def for_fitting(self, data: xr.Dataset) -> xr.Dataset:
