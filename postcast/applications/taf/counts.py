@@ -45,6 +45,11 @@ def _tally(element: str, lead: str, cases: Iterable[Case]) -> Tally:
     )
 
 
+def lead_of(term: Term, time: datetime) -> int:
+    """The place in `LEADS` of a time in the term."""
+    return bisect_right(_LEAD_EDGES, (time - term.taf.issued) / HOUR) - 1
+
+
 def _blocks(term: Term) -> list[tuple[str, datetime, datetime]]:
     edges = [min(max(term.taf.issued + h * HOUR, term.start), term.end) for h in _LEAD_EDGES]
     spans = zip(LEADS, pairwise([*edges, term.end]), strict=True)
@@ -96,5 +101,4 @@ def tally_temperatures(term: Term, checks: list[TemperatureCheck]) -> Iterator[T
     cases = [(check.right, check.persistence_right) for check in checks]
     yield _tally("temperature", WHOLE, cases)
     for check, case in zip(checks, cases, strict=True):
-        hours = (check.forecast.time - term.taf.issued) / HOUR
-        yield _tally("temperature", LEADS[bisect_right(_LEAD_EDGES, hours) - 1], [case])
+        yield _tally("temperature", LEADS[lead_of(term, check.forecast.time)], [case])

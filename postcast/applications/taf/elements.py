@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from enum import IntEnum
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from postcast.applications.taf.messages.reports import Conditions, Layer, Sky, Visibility, Wind
@@ -34,6 +35,10 @@ class Element(ABC, Generic[V]):
     def agrees(self, forecast: V, observed: V) -> bool:
         return forecast == observed
 
+    def between(self, old: V, new: V, observed: V) -> bool:
+        """Whether `observed` lies on the way from one state to another, or agrees with either."""
+        return self.agrees(old, observed) or self.agrees(new, observed)
+
     @abstractmethod
     def describe(self, value: V) -> str: ...
 
@@ -44,6 +49,10 @@ class Element(ABC, Generic[V]):
 class Bearing(NamedTuple):
     degrees: int | None  #: None in a calm
     light: bool  #: a calm is within the tolerance of this wind's speed
+
+
+def _turn(first: int, second: int) -> int:
+    return min(abs(first - second), 360 - abs(first - second))
 
 
 class Direction(Element[Bearing]):
@@ -61,8 +70,16 @@ class Direction(Element[Bearing]):
     def agrees(self, forecast: Bearing, observed: Bearing) -> bool:
         if forecast.degrees is None or observed.degrees is None:
             return forecast.light and observed.light
-        turn = abs(forecast.degrees - observed.degrees)
-        return min(turn, 360 - turn) <= self.profile.direction.within
+        return _turn(forecast.degrees, observed.degrees) <= self.profile.direction.within
+
+    def between(self, old: Bearing, new: Bearing, observed: Bearing) -> bool:
+        """The wind turns the shorter way."""
+        if super().between(old, new, observed):
+            return True
+        first, last, seen = old.degrees, new.degrees, observed.degrees
+        if first is None or last is None or seen is None:
+            return False
+        return _turn(first, seen) + _turn(seen, last) == _turn(first, last)
 
     def describe(self, value: Bearing) -> str:
         return "calm" if value.degrees is None else f"{value.degrees or 360:03d}°"
@@ -82,6 +99,9 @@ class Speed(Element[float]):
 
     def agrees(self, forecast: float, observed: float) -> bool:
         return abs(forecast - observed) <= self.profile.speed.within + _ROUNDING
+
+    def between(self, old: float, new: float, observed: float) -> bool:
+        return min(old, new) <= observed <= max(old, new) or super().between(old, new, observed)
 
     def describe(self, value: float) -> str:
         return f"{round(value, 1):g} kt"
@@ -120,6 +140,10 @@ class ScaledElement(Element[Span]):
             return True
         low, high = self._accepted(forecast)
         return observed.high >= low - _ROUNDING and observed.low <= high + _ROUNDING
+
+    def between(self, old: Span, new: Span, observed: Span) -> bool:
+        inside = observed.high >= min(old.low, new.low) and observed.low <= max(old.high, new.high)
+        return inside or super().between(old, new, observed)
 
     def describe(self, value: Span) -> str:
         if value.high == math.inf:
@@ -205,6 +229,14 @@ class CloudAmount(Element[Cover]):
             return forecast.broken_near == observed.broken_near
         return forecast.broken == observed.broken
 
+    def between(self, old: Cover, new: Cover, observed: Cover) -> bool:
+        """A layer that rises or sinks passes through the upper class on its way."""
+        least, most = sorted((old.low, new.low))
+        low = min(max(observed.low, least), most)
+        if least < _CATEGORY_OF_OCTAS[_BROKEN] <= most or old.broken_near != new.broken_near:
+            return abs(low - observed.low) <= self.profile.cloud_amount.within
+        return super().between(old._replace(low=low), new._replace(low=low), observed)
+
     def _words(self, low: str, value: Cover) -> str:
         rule = self.profile.cloud_amount
         top = min(PARTIAL_SKY_TOP, rule.top) if value.broken is None else rule.top
@@ -220,13 +252,38 @@ class CloudAmount(Element[Cover]):
         return self._words("/".join(accepted), forecast)
 
 
-class Precipitation(Element[bool]):
+class Falling(IntEnum):
+    NOTHING = 0
+    #: Light, in a visibility so good that a TAF need not mention it.
+    SLIGHT = 1
+    SIGNIFICANT = 2
+
+
+class Precipitation(Element[Falling]):
     """Whether anything falls at the aerodrome: not in its vicinity, and not blowing snow."""
 
     name, field = "precipitation", "weather"
 
-    def _measure(self, stated: tuple[str, ...]) -> bool:
-        return any(self._falls(code.lstrip("+-")) for code in stated)
+    def value(self, conditions: Conditions) -> Falling | None:
+        value, limit = super().value(conditions), self.profile.precipitation.light_up_to
+        if not value or limit is None:
+            return value
+        if conditions.visibility and conditions.visibility.metres <= limit:
+            return value
+        # Freezing precipitation and thunderstorms are coded however light they are.
+        significant = tuple(
+            code
+            for code in conditions.weather or ()
+            if not code.startswith("-") or "FZ" in code or "TS" in code
+        )
+        return self._measure(significant) or Falling.SLIGHT
+
+    def _measure(self, stated: tuple[str, ...]) -> Falling:
+        falls = any(self._falls(code.lstrip("+-")) for code in stated)
+        return Falling.SIGNIFICANT if falls else Falling.NOTHING
+
+    def agrees(self, forecast: Falling, observed: Falling) -> bool:
+        return bool(forecast) == bool(observed)
 
     def _falls(self, code: str) -> bool:
         # Automatic stations write VCTSRA for rain here and thunder nearby.
@@ -241,8 +298,11 @@ class Precipitation(Element[bool]):
             for before, pair in zip(["", *pairs], pairs, strict=False)
         )
 
-    def describe(self, value: bool) -> str:
-        return "precipitation" if value else "no precipitation"
+    def describe(self, value: Falling) -> str:
+        return ("no precipitation", "light, in good visibility", "precipitation")[value]
+
+    def describe_accepted(self, forecast: Falling) -> str:
+        return "precipitation" if forecast else "no precipitation"
 
 
 def elements(profile: Profile) -> list[Element[Any]]:

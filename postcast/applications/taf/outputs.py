@@ -1,10 +1,9 @@
-"""The files of a verification: three CSV tables, the report, and the timelines."""
+"""The files of a verification: CSV tables, the report, and the timelines."""
 
 from pathlib import Path
 
 import pandas as pd
 
-from postcast.applications.taf.categories import category_scores
 from postcast.applications.taf.messages.reading import Problem
 from postcast.applications.taf.report import write_report
 from postcast.applications.taf.timelines import timeline_link, write_timelines
@@ -38,7 +37,9 @@ def write_outputs(result: Verification, folder: PathLike) -> dict[str, Path]:
     """Write everything into `folder`, and say where each thing is."""
     tables = {
         "tafs": taf_table(result).round(4),
-        "categories": category_scores(result.tables).round(4),
+        "categories": result.categories.round(4),
+        "categories_by_lead": result.categories_by_lead.round(4),
+        "probabilities": result.probabilities.round(4),
         "unread": pd.DataFrame(result.reports.problems, columns=list(Problem._fields)),
     }
     paths = {name: Path(folder) / f"{name}.csv" for name in tables}

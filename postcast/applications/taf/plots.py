@@ -18,7 +18,7 @@ _GREY = "#8a94a0"
 
 @style()
 def against_targets(summary: pd.DataFrame) -> Figure:
-    fig, ax = figure(size=(7.5, 0.9 + 0.4 * len(summary)))
+    fig, ax = figure(size=(6.0, 0.9 + 0.4 * len(summary)))
     rows = np.arange(len(summary))
     ax.barh(rows - 0.18, 100 * summary["accuracy"], 0.36, color=COLOURS[0], label="TAF")
     ax.barh(rows + 0.18, 100 * summary["persistence"], 0.36, color=_GREY, label="persistence")
@@ -34,9 +34,9 @@ def against_targets(summary: pd.DataFrame) -> Figure:
 def along(summary: pd.DataFrame, by: str, order: Sequence[str]) -> Figure:
     """One panel an element: accuracy and persistence along months or leads."""
     parts = list(summary.groupby("element", sort=False))
-    columns = 3 if len(parts) <= 6 else 4
+    columns = 2  # more would be unreadable on a phone
     rows = math.ceil(len(parts) / columns)
-    fig, axes = figure(rows, columns, (9.5, 0.5 + 2.3 * rows), sharey=True, squeeze=False)
+    fig, axes = figure(rows, columns, (6.0, 0.5 + 2.0 * rows), sharey=True, squeeze=False)
     places = np.arange(len(order))
     step = math.ceil(len(order) / _MOST_TICKS)
     for ax, (element, part) in zip(axes.flat, parts, strict=False):
@@ -56,7 +56,7 @@ def along(summary: pd.DataFrame, by: str, order: Sequence[str]) -> Figure:
 @style()
 def category_counts(tables: Sequence[CategoryTable]) -> Figure:
     """The tables of one quantity, with the hours written in their cells."""
-    fig, axes = figure(1, len(tables), (4.8 * len(tables), 4.2), squeeze=False)
+    fig, axes = figure(len(tables), 1, (5.2, 4.0 * len(tables)), squeeze=False)
     for ax, table in zip(axes.flat, tables, strict=True):
         counts, places = table.counts, range(len(table.labels))
         shade = LogNorm(1, 1 + 100 * counts.max())
@@ -67,4 +67,23 @@ def category_counts(tables: Sequence[CategoryTable]) -> Figure:
         ax.set_xticks(places, table.labels, rotation=45, ha="right")
         ax.set_yticks(places, table.labels)
         ax.set(title=f"{table.extreme} {table.quantity}", xlabel="observed", ylabel="forecast")
+    return fig
+
+
+@style()
+def categories_along_lead(scores: pd.DataFrame) -> Figure:
+    """One panel for each table of one airport."""
+    parts = list(scores.groupby(["quantity", "extreme"], sort=False))
+    rows = len(parts) // 2
+    fig, axes = figure(rows, 2, (6.0, 0.6 + 2.2 * rows), sharey=True, squeeze=False)
+    for ax, ((quantity, extreme), part) in zip(axes.flat, parts, strict=True):
+        places = np.arange(len(part))
+        ax.plot(places, part["gerrity"], "o-", ms=3, color=COLOURS[0], label="TAF")
+        ax.vlines(places, part["gerrity_low"], part["gerrity_high"], COLOURS[0], lw=1)
+        ax.plot(places, part["persistence_gerrity"], "o-", ms=3, color=_GREY, label="persistence")
+        ax.axhline(0, color=_GREY, lw=0.5)
+        ax.set_xticks(places, part["lead"], rotation=45, ha="right")
+        ax.set(title=f"{extreme} {quantity}")
+    fig.supylabel("Gerrity score", fontsize=9)
+    fig.legend(*axes.flat[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
     return fig

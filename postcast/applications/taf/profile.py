@@ -1,11 +1,13 @@
 """Tolerances, targets and counting rules, which an office can replace with its own YAML file."""
 
 from itertools import pairwise
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from postcast.datasets.config.yaml_files import load_keys
+from postcast.errors import PostcastError
 from postcast.files import PathLike
 from postcast.options import Options
 
@@ -75,6 +77,8 @@ class PrecipitationRule(Options):
         *("DZ", "RA", "SN", "SG"),
         *("PL", "GR", "GS", "UP"),
     )
+    #: Metres. Light precipitation need be forecast only in a visibility of at most this.
+    light_up_to: Amount | None = None
     target: Percent = 80
 
 
@@ -119,7 +123,10 @@ class Profile(Options):
     cloud_height: CloudHeightRule = CloudHeightRule()
     temperature: TemperatureRule = TemperatureRule()
     quota: Percent = 20  #: of a period's METARs: the most for TEMPO, the least for INTER
+    fluctuations: Annotated[Literal["paper", "current"], _ANY_CASE] = "paper"
+    transitions: Annotated[Literal["either", "between"], _ANY_CASE] = "either"
     min_probability: Percent = 50
+    improbable: Annotated[Literal["dropped", "allowed"], _ANY_CASE] = "dropped"
     amendments: Annotated[Literal["separate", "supersede", "ignore"], _ANY_CASE] = "separate"
     specis: Annotated[Literal["evidence", "cases", "ignore"], _ANY_CASE] = "evidence"
     min_coverage: Percent = 0
@@ -129,7 +136,63 @@ class Profile(Options):
         """Each element's target as a fraction, in the order of the report."""
         return {name: rule.target / 100 for name, rule in self if hasattr(rule, "target")}
 
+    def under(self, rules: str) -> "Profile":
+        """These tolerances and targets, with the `paper`'s counting rules or the `current` ones."""
+        keys = _overlaid(self.model_dump(), _RULES[rules])
+        return Profile.parse(keys | {"name": rules}, rules)
+
+
+#: All in which the paper's rules and those of today's code differ.
+_RULES: dict[str, dict[str, Any]] = {
+    "paper": {
+        "visibility": {"cases": "taf"},
+        "precipitation": {"light_up_to": None},
+        "cloud_amount": {"layers": "sum"},
+        "quota": 20,
+        "fluctuations": "paper",
+        "transitions": "either",
+        "improbable": "dropped",
+    },
+    "current": {
+        "visibility": {"cases": "metar"},
+        "precipitation": {"light_up_to": 5000},
+        "cloud_amount": {"layers": "largest"},
+        "quota": 50,
+        "fluctuations": "current",
+        "transitions": "between",
+        "improbable": "allowed",
+    },
+}
+BUILT_IN = tuple(_RULES)
+
+
+def _overlaid(keys: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    nested = {
+        name: keys[name] | value
+        for name, value in changes.items()
+        if isinstance(value, dict) and isinstance(keys.get(name), dict)
+    }
+    return keys | changes | nested
+
 
 def load_profile(path: PathLike) -> Profile:
+    """The profile in a YAML file, or a built-in one.
+
+    Args:
+        path: A file, whose key `base` may name a built-in profile; or `paper` or `current`.
+
+    >>> load_profile("current").quota
+    50.0
+    """
+    if not Path(path).is_file():
+        if str(path).lower() in _RULES:
+            return Profile().under(str(path).lower())
+        if not Path(path).suffix and not Path(path).exists():
+            raise PostcastError(f"{path}: no such profile; give a YAML file, paper or current")
     keys, _ = load_keys(path, "profile, which is a list of keys, such as `speed: {within: 5}`")
+    base = str(keys.pop("base", "paper")).lower()
+    if base not in _RULES:
+        raise PostcastError(f"{path}: base is {base!r}; choose paper or current")
+    if base != "paper":
+        keys = _overlaid(_RULES[base] | {"name": base}, keys)
     return Profile.parse(keys, str(path))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from postcast.applications.taf import plots
-from postcast.applications.taf.categories import CategoryTable, category_scores
+from postcast.applications.taf.categories import CategoryTable
 from postcast.applications.taf.counts import LEADS
 from postcast.applications.taf.profile import Profile, ScaledRule
 from postcast.applications.taf.timelines import label, timeline_link, timeline_page
@@ -22,6 +22,7 @@ _AMENDMENTS = {
     "supersede": "A TAF is judged until the airport's next TAF or amendment takes effect.",
     "ignore": "TAFs marked AMD are left out, and every other TAF is judged to its end.",
 }
+_IMPROBABLE = {"dropped": "are dropped", "allowed": "may happen, and need not"}
 _SPECIS = {
     "evidence": "A SPECI is no case, but it can show that a TEMPO or precipitation occurred, and "
     "it enters the category tables.",
@@ -44,11 +45,24 @@ def headline(result: Verification) -> str:
     beaten = summary["gain"].dropna() > 0
     tafs_judged = f"{len(result.terms):,} TAF{'s' * (len(result.terms) > 1)}"
     text = f"{tafs_judged} for {where} met the target in {met} of {len(summary)} elements"
-    return text + (f", and beat persistence in {beaten.sum()}." if len(beaten) else ".")
+    if not len(beaten):
+        return f"{text}."
+    limits = result.intervals["gain_low"].dropna()
+    clear = int((limits > 0).sum())
+    doubt = f" ({clear} beyond chance)" if len(limits) and clear < beaten.sum() else ""
+    return f"{text}, and beat persistence in {beaten.sum()}{doubt}."
 
 
-def percent(fraction: float, sign: str = "") -> str:
-    return "" if pd.isna(fraction) else f"{100 * fraction:{sign}.1f} %"
+def percent(fraction: float | None, sign: str = "") -> str:
+    return "" if fraction is None or pd.isna(fraction) else f"{100 * fraction:{sign}.1f} %"
+
+
+def spans(low: pd.Series, high: pd.Series, sign: str = "") -> list[str]:
+    """Intervals in percent, and blanks where there is none."""
+    return [
+        "" if pd.isna(a) else f"{100 * a:{sign}.1f} to {100 * b:{sign}.1f}"
+        for a, b in zip(low, high, strict=True)
+    ]
 
 
 def _against(accuracy: float, target: float) -> str:
@@ -74,16 +88,18 @@ def _tolerances(profile: Profile) -> dict[str, str]:
 
 
 def _overview(result: Verification) -> Section:
-    summary = result.summary()
+    summary = result.summary().join(result.intervals, on="element")
     table = pd.DataFrame(
         {
             "element": summary["element"].map(label),
-            "tolerance": summary["element"].map(_tolerances(result.profile)),
-            "cases": summary["cases"],
             "right": list(map(_against, summary["accuracy"], summary["target"])),
+            "95 % interval": spans(summary["low"], summary["high"]),
             "target": [f"{100 * target:g} %" for target in summary["target"]],
             "persistence": summary["persistence"].map(percent),
             "gain": [percent(gain, "+").replace("%", "points") for gain in summary["gain"]],
+            "its interval": spans(summary["gain_low"], summary["gain_high"], "+"),
+            "cases": summary["cases"],
+            "tolerance": summary["element"].map(_tolerances(result.profile)),
         }
     )
     single = "Precipitation is one case a TAF."
@@ -97,7 +113,50 @@ def _overview(result: Verification) -> Section:
         "rules. The gain is over the cases in which both were judged."
     )
     text = f"Tolerance profile: {result.profile.name}. ✓ meets the target and ✗ does not. {single}"
+    text += " Intervals come from a bootstrap over days, and need six days."
     return Section("By element", [text, table, Picture(plots.against_targets(summary), caption)])
+
+
+def _verdicts(result: Verification) -> Section:
+    paper, current = (own.summary().set_index("element") for own in result.verdicts.values())
+    table = pd.DataFrame(index=current.index.union(paper.index, sort=False))
+    for name, own in (("the paper's", paper), ("current", current)):
+        table[name] = pd.Series(map(_against, own["accuracy"], own["target"]), own.index)
+    for name, own in (("the paper's", paper), ("current", current)):
+        table[f"persistence, {name}"] = own["persistence"].map(percent)
+    for name, verdict in zip(("the paper's", "current"), result.verdicts.values(), strict=True):
+        limits = verdict.intervals
+        table[f"interval, {name}"] = pd.Series(spans(limits["low"], limits["high"]), limits.index)
+    text = (
+        f"The {sum(term.taf.todays_code for term in result.terms):,} TAFs in today's code, judged "
+        "both ways with the same tolerances. The paper's rules (Roldán García) were written for an "
+        "older code, and fail some forecasts that are correct today. The current rules count "
+        "visibility by METAR, let a TEMPO fill half its period, accept any value between the two "
+        "states of a BECMG, take cloud amounts as cumulative, excuse light precipitation in a "
+        "visibility over 5,000 m, and allow what a PROB group names."
+    )
+    table = table.fillna("").rename(index=label).rename_axis("element").reset_index()
+    return Section("Both verdicts", [text, table])
+
+
+def _probabilities(result: Verification) -> Section:
+    scores = result.probabilities
+    table = pd.DataFrame(
+        {
+            "group": [f"PROB{100 * probability:.0f}" for probability in scores["probability"]],
+            "element": scores["element"].map(label),
+            "happened": scores["frequency"].map(percent),
+            "of": scores["groups"],
+            "95 % interval": spans(scores["low"], scores["high"]),
+            "Brier score": scores["brier"].round(3),
+        }
+    )
+    text = (
+        "A reliable PROB30 comes true 30 % of the time. Each group is a case for every element "
+        "that it changes. That happened if a report in its period shows the value, or one further "
+        "still from the prevailing forecast. The whole group happened if one report shows it all."
+    )
+    return Section("PROB groups", [text, table])
 
 
 def _wide(result: Verification, by: list[str]) -> pd.DataFrame:
@@ -154,12 +213,21 @@ def _categories(result: Verification) -> Section:
         "forecast gets 0 and a perfect one gets 1. Each hour's lowest and highest forecast, over "
         "all groups, is set against the lowest and highest observed (Mahringer 2008). A score is "
         "blank where every observation fell in one category.",
-        category_scores(result.tables).round(3).rename(columns=label),
+        result.categories.round(3).rename(columns=label),
     ]
     for quantity, tables in pooled.items():
         caption = f"Hours in each category of {quantity}, for all airports."
         blocks.append(Picture(plots.category_counts(list(tables.values())), caption))
     return Section("Categories", blocks)
+
+
+def _categories_by_lead(result: Verification) -> Section:
+    scores = result.categories_by_lead
+    blocks: list[Block] = ["The same tables, split by the hours after the issue time."]
+    if len(result.airports) == 1:
+        caption = "Gerrity's score with its 95 % interval."
+        blocks.append(Picture(plots.categories_along_lead(scores), caption))
+    return Section("Categories by lead", [*blocks, scores.round(3).rename(columns=label)])
 
 
 def _coverage(result: Verification) -> Section:
@@ -176,7 +244,7 @@ def _coverage(result: Verification) -> Section:
         f"{percent(result.coverage)} of the judged TAFs' hours hold a METAR. A missing METAR is no "
         f"case, and the {profile.quota:g} % quotas of TEMPO and INTER follow the METARs that "
         f"exist. {_AMENDMENTS[profile.amendments]} {_SPECIS[profile.specis]} A repeat counts once. "
-        f"Groups under {profile.min_probability:g} % probability are dropped."
+        f"Groups under {profile.min_probability:g} % probability {_IMPROBABLE[profile.improbable]}."
     )
     return Section("Coverage", [text, pd.DataFrame(rows, columns=["reports", "", "count"])])
 
@@ -204,7 +272,10 @@ def _timelines(result: Verification) -> Section:
 
 def write_report(result: Verification, path: PathLike) -> None:
     builders = [_overview, _by_airport, _by_month, _by_lead] if len(result.tallies) else []
-    builders += [_categories] * bool(result.tables) + [_coverage]
+    if builders and result.verdicts:
+        builders.insert(1, _verdicts)
+    builders += [_probabilities] * bool(result.chances)
+    builders += [_categories, _categories_by_lead] * bool(result.tables) + [_coverage]
     builders += [_problems] * bool(result.reports.problems) + [_timelines] * bool(result.terms)
 
     months = defaultdict(list)

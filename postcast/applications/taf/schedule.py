@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from postcast.applications.taf.elements import Element
 from postcast.applications.taf.messages.reports import Group, Taf
+from postcast.applications.taf.profile import Profile
 
 LASTING = ("", "FM", "BECMG", "GRADU", "RAPID")
 
@@ -24,6 +25,8 @@ class Fluctuation(NamedTuple):
     end: datetime
     frequent: bool  #: INTER
     timed: bool  #: the group gave its period
+    optional: bool = False  #: it may happen, and need not
+    unlimited: bool = False  #: PROB alone may fill its whole period
 
 
 @dataclass(frozen=True)
@@ -54,18 +57,36 @@ def counts(group: Group, min_probability: float) -> bool:
     return group.period is not None or group.indicator not in LASTING
 
 
+def is_used(group: Group, profile: Profile) -> bool:
+    """Whether a group can judge a report under this profile."""
+    allowed = profile.improbable == "allowed" and group.indicator not in LASTING
+    return allowed or counts(group, profile.min_probability)
+
+
 def schedule(taf: Taf, element: Element[Any], min_probability: float) -> Schedule:
     values = [element.value(group.conditions) for group in taf.groups]
     lasting, fluctuations = [], []
+    current = element.profile.fluctuations == "current"
     for number, group in enumerate(taf.groups):
-        if getattr(group.conditions, element.field) is None or not counts(group, min_probability):
+        if getattr(group.conditions, element.field) is None:
+            continue
+        optional = not counts(group, min_probability)
+        if optional and not is_used(group, element.profile):
             continue
         start, end = group.period or (taf.start, taf.end)
         if group.indicator in LASTING:
             lasting.append((max(start, taf.start), number, max(end, taf.start)))
         elif values[number] is not None:
-            frequent, timed = group.indicator == "INTER", group.period is not None
-            fluctuations.append(Fluctuation(number, start, end, frequent, timed))
+            frequent = group.indicator == "INTER" and not current
+            unlimited = group.indicator == "PROB" and (current or optional)
+            timed = group.period is not None
+            fluctuations.append(
+                Fluctuation(number, start, end, frequent, timed, optional, unlimited)
+            )
+        elif current and element.name == "direction":
+            # A temporary VRB has no value, and allows any direction.
+            unlimited = group.indicator == "PROB"
+            fluctuations.append(Fluctuation(number, start, end, False, True, True, unlimited))
     lasting.sort()
 
     changes = sorted({taf.start, *(time for start, _, end in lasting for time in (start, end))})

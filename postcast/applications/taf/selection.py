@@ -6,7 +6,7 @@ Every choice rests on the reports' content, never on their order in the files.
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import date, datetime
 from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple
@@ -21,6 +21,11 @@ class Term(NamedTuple):
     taf: Taf
     start: datetime
     end: datetime
+
+    @property
+    def day(self) -> date:
+        """The day under which the bootstrap draws this TAF."""
+        return self.start.date()
 
 
 def select_metars(metars: Iterable[Metar], profile: Profile, left: Counter[str]) -> list[Metar]:

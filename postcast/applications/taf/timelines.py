@@ -11,7 +11,7 @@ from typing import Any
 from postcast.applications.taf.airport import Airport
 from postcast.applications.taf.elements import Element
 from postcast.applications.taf.rules import Judgement, Mark, Verdict
-from postcast.applications.taf.schedule import Schedule, counts
+from postcast.applications.taf.schedule import Schedule, is_used
 from postcast.applications.taf.selection import Term
 from postcast.applications.taf.verification import Verification, month_of
 from postcast.evaluation.page import templates
@@ -52,9 +52,13 @@ def explain(element: Element[Any], plan: Schedule, mark: Mark) -> str:
         return "not judged: missing or variable in this report"
     if mark.verdict is Verdict.NOT_FORECAST:
         return "not judged: variable or not stated in the TAF"
-    accepted = " or ".join(
-        dict.fromkeys(element.describe_accepted(plan.values[group]) for group in mark.groups)
+    values = [plan.values[group] for group in mark.groups]
+    states = dict.fromkeys(
+        "any direction" if value is None else element.describe_accepted(value) for value in values
     )
+    accepted = " or ".join(states)
+    if len(states) > 1 and element.profile.transitions == "between":
+        accepted += ", or anything between"
     if mark.verdict is Verdict.EVIDENCE:
         return f"shows that {accepted} did occur" if accepted else "no case"
     if mark.verdict is Verdict.SHORTFALL:
@@ -96,14 +100,13 @@ def _taf(airport: Airport, term: Term, first: int, phrases: _Phrases) -> dict[st
                 "marks": [kinds[mark] for mark in judgement.marks],
             }
         )
-    probability = airport.profile.min_probability
     return {
         "id": _anchor(term),
         "title": f"{term.taf.issued:%d %b %H:%M}, for {term.taf.start:%d%H}/{term.taf.end:%d%H}",
         "text": term.taf.text,
         "period": f"{term.start:%Y-%m-%d %H:%M} to {term.end:%Y-%m-%d %H:%M} UTC",
         "unread": term.taf.unread,
-        "groups": [[group.text, counts(group, probability)] for group in term.taf.groups],
+        "groups": [[group.text, is_used(group, airport.profile)] for group in term.taf.groups],
         "first": airport.between(term.start, term.end).start - first,
         "columns": columns,
         "temperatures": [

@@ -2,12 +2,18 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import pandas as pd
 
 from postcast.applications.taf.airport import Airport
-from postcast.applications.taf.categories import CategoryTable, category_tables
+from postcast.applications.taf.categories import (
+    CategoryTable,
+    category_scores_by_lead,
+    category_tables,
+    scores_with_intervals,
+)
 from postcast.applications.taf.counts import (
     LEADS,
     WHOLE,
@@ -15,9 +21,11 @@ from postcast.applications.taf.counts import (
     tally_elements,
     tally_temperatures,
 )
+from postcast.applications.taf.intervals import share_interval
 from postcast.applications.taf.messages.reading import Reports
 from postcast.applications.taf.messages.reports import Metar, Taf
-from postcast.applications.taf.profile import Profile
+from postcast.applications.taf.probabilities import Chance, chances, probability_scores
+from postcast.applications.taf.profile import BUILT_IN, Profile
 from postcast.applications.taf.selection import Term, select_metars, select_tafs
 from postcast.progress import track
 
@@ -39,6 +47,8 @@ class Verification:
     #: Reports that were read and not used, by reason.
     tafs_left_out: Counter[str] = field(default_factory=Counter)
     metars_left_out: Counter[str] = field(default_factory=Counter)
+    #: What became of each PROB group.
+    chances: list[Chance] = field(default_factory=list)
 
     def summary(self, by: Sequence[str] = ()) -> pd.DataFrame:
         """Scores by element and any of term, airport, month and lead, as fractions.
@@ -57,6 +67,56 @@ class Verification:
         scores = scores.reset_index().astype({"element": str})
         scores.insert(len(by) + 4, "target", scores["element"].map(self.profile.targets))
         return scores
+
+    @cached_property
+    def intervals(self) -> pd.DataFrame:
+        """By element, the 95 % limits `low` and `high`, and `gain_low` and `gain_high`."""
+        rows, limits = self.tallies[self.tallies["lead"] == WHOLE], {}
+        for element, own in rows.groupby("element", observed=True):
+            days = own["term"].map(lambda place: self.terms[place].day)
+            gain = own["paired_correct"] - own["persistence_correct"]
+            limits[element] = [
+                *share_interval(own["correct"], own["cases"], days),
+                *share_interval(gain, own["paired"], days),
+            ]
+        names = ["low", "high", "gain_low", "gain_high"]
+        return pd.DataFrame(list(limits.values()), list(limits), names)
+
+    @cached_property
+    def probabilities(self) -> pd.DataFrame:
+        """How often the PROB groups of each probability came true, by element."""
+        return probability_scores(self.chances)
+
+    @cached_property
+    def categories(self) -> pd.DataFrame:
+        """The scores of the category tables."""
+        return scores_with_intervals(self.tables)
+
+    @cached_property
+    def categories_by_lead(self) -> pd.DataFrame:
+        return category_scores_by_lead(self.tables)
+
+    @cached_property
+    def verdicts(self) -> dict[str, "Verification"]:
+        """The TAFs in today's code under the `paper`'s rules and the `current` ones.
+
+        Both keep this profile's tolerances. It is empty if no TAF is in today's code.
+        """
+        places = [place for place, term in enumerate(self.terms) if term.taf.todays_code]
+        if not places:
+            return {}
+        return {rules: self._again(self.profile.under(rules), places) for rules in BUILT_IN}
+
+    def _again(self, profile: Profile, places: list[int]) -> "Verification":
+        if profile == self.profile.model_copy(update={"name": profile.name}):
+            return replace(self, tallies=self.tallies[self.tallies["term"].isin(places)])
+        airports = {name: Airport(own.metars, profile) for name, own in self.airports.items()}
+        rows = []
+        for place in track(places, f"By the {profile.name} rules"):
+            term = self.terms[place]
+            airport = airports[term.taf.station]
+            rows += _rows(place, airport, term, airport.persistence(term))
+        return replace(self, profile=profile, airports=airports, tallies=_frame(rows, profile))
 
     @property
     def accuracy(self) -> dict[str, float]:
@@ -93,24 +153,26 @@ def verify(reports: Reports, profile: Profile | None = None) -> Verification:
                 result.tafs_left_out["too few METARs for the profile"] += 1
             else:
                 reference = airport.persistence(term)
-                labels = len(result.terms), station, month_of(term)
-                rows += [(*labels, *t) for t in _tallies(airport, term, reference) if t.cases]
+                rows += _rows(len(result.terms), airport, term, reference)
+                result.chances += chances(airport, term)
                 result.terms.append(term)
                 result.hours.append((covered, hours))
                 scored.append((term, reference))
         if scored:
             result.airports[station] = airport
             result.tables += category_tables(station, airport, scored)
-    result.tallies = pd.DataFrame(
-        rows, columns=["term", "airport", "month", *Tally._fields]
-    ).astype(
+    result.tallies = _frame(rows, profile)
+    return result
+
+
+def _frame(rows: list[tuple[object, ...]], profile: Profile) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=["term", "airport", "month", *Tally._fields]).astype(
         {
             "element": pd.CategoricalDtype(list(profile.targets)),
             "lead": pd.CategoricalDtype([WHOLE, *LEADS]),
             **dict.fromkeys(["term", *_COUNTS], "int64"),
         }
     )
-    return result
 
 
 def month_of(term: Term) -> str:
@@ -118,9 +180,13 @@ def month_of(term: Term) -> str:
     return f"{term.taf.start:%Y-%m}"
 
 
-def _tallies(airport: Airport, term: Term, reference: Term | None) -> list[Tally]:
+def _rows(
+    place: int, airport: Airport, term: Term, reference: Term | None
+) -> list[tuple[object, ...]]:
     persistence = airport.judge(reference) if reference else None
-    return [
+    tallies = [
         *tally_elements(airport, term, airport.judge(term), persistence),
         *tally_temperatures(term, airport.check_temperatures(term)),
     ]
+    labels = place, term.taf.station, month_of(term)
+    return [(*labels, *tally) for tally in tallies if tally.cases]

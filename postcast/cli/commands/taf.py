@@ -21,7 +21,11 @@ def taf(
         str | None, typer.Option(metavar="YYYY-MM", help="For reports whose file gives no date.")
     ] = None,
     profile: Annotated[
-        Path | None, typer.Option(metavar="YAML", help="Your own tolerances, targets and rules.")
+        Path | None,
+        typer.Option(
+            metavar="NAME|YAML",
+            help="paper (the default), current for today's rules, or your own file.",
+        ),
     ] = None,
     day_first: Annotated[
         bool | None,
@@ -36,7 +40,7 @@ def taf(
     from postcast.applications.taf import load_profile, verify
     from postcast.applications.taf.messages import read_reports
     from postcast.applications.taf.outputs import write_outputs
-    from postcast.applications.taf.report import headline, percent
+    from postcast.applications.taf.report import headline, percent, spans
     from postcast.datasets.notes import count
     from postcast.errors import PostcastWarning
 
@@ -55,12 +59,17 @@ def taf(
 
     summary = result.summary().set_index("element")
     shares = ["accuracy", "target", "persistence"]
-    rows = [
-        [name, int(row["cases"]), *map(percent, row[shares])] for name, row in summary.iterrows()
-    ]
+    limits = result.intervals.reindex(summary.index)
+    table = summary[["cases"]].join(summary[shares].map(percent))
+    if limits["low"].notna().any():
+        table.insert(2, "95 % interval", spans(limits["low"], limits["high"]))
+    rows = list(table.itertuples(name=None))
+    verdicts = {rules: verdict.accuracy for rules, verdict in result.verdicts.items()}
+    both = [[name, *(percent(own.get(name)) for own in verdicts.values())] for name in table.index]
     lines = [
         headline(result),
-        *([columns(["element", "cases", *shares], rows)] if rows else []),
+        *([columns(["element", *table.columns], rows)] if rows else []),
+        *([columns(["TAFs in today's code", *verdicts], both)] if rows and verdicts else []),
         f"Read: {count(len(reports.tafs), 'TAF')} and {count(len(reports.metars), 'METAR')}. "
         f"Hours with a METAR: {percent(result.coverage)}. Report: {paths['report']}",
     ]
@@ -72,6 +81,9 @@ def taf(
         "judged": len(result.terms),
         "coverage": result.coverage,
         **{name: summary[name].to_dict() for name in [*shares, "cases", "correct"]},
+        "intervals": limits.to_dict("index"),
+        "verdicts": verdicts,
+        "probabilities": result.probabilities.to_dict("records"),
         "files": paths,
     }
     emit(answer, "\n\n".join(lines), as_json)

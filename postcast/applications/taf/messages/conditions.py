@@ -1,14 +1,13 @@
 """Gathering the wind, visibility, weather and cloud of one group from its tokens."""
 
-from collections.abc import Iterable
-
+from postcast.applications.taf.messages.plain_language import trusted
 from postcast.applications.taf.messages.reports import Conditions, Layer, Sky
 from postcast.applications.taf.messages.tokens import TEN_KILOMETRES_OR_MORE, Kind, Token
 
 _UNVERIFIED = (Kind.UNVERIFIED, Kind.PRESSURE, Kind.TREND)
 
 
-def gather(tokens: Iterable[Token], unread: list[str], *, complete: bool) -> Conditions:
+def gather(tokens: list[Token], unread: list[str], *, complete: bool) -> Conditions:
     """What the tokens state; those that do not belong are added to `unread`.
 
     A `complete` group (an observation, an opening forecast, FM) that names no weather has none.
@@ -17,7 +16,8 @@ def gather(tokens: Iterable[Token], unread: list[str], *, complete: bool) -> Con
     weather: tuple[str, ...] | None = None
     layers: list[Layer] = []
     weather_missing = False
-    for text, kind, value in tokens:
+    before = None
+    for text, kind, value in trusted(tokens, complete=complete):
         if kind is Kind.LAYER:
             layers.append(value)
         elif kind is Kind.WIND and wind is None and (visibility is None or not text.isdigit()):
@@ -25,7 +25,7 @@ def gather(tokens: Iterable[Token], unread: list[str], *, complete: bool) -> Con
         elif kind is Kind.VISIBILITY:
             if visibility is None:
                 visibility = value
-            elif value is not None and value.metres > visibility.metres:
+            elif value is not None and (value.metres > visibility.metres or before is not kind):
                 # Only the minimum visibility may follow the prevailing one.
                 unread.append(text)
         elif kind is Kind.WEATHER:
@@ -39,6 +39,7 @@ def gather(tokens: Iterable[Token], unread: list[str], *, complete: bool) -> Con
             visibility, weather, sky = TEN_KILOMETRES_OR_MORE, weather or (), Sky(partial=True)
         elif kind not in _UNVERIFIED:
             unread.append(text)
+        before = kind
     if layers:
         # An automatic station adds //////CB to layers that it did measure.
         measured = [layer for layer in layers if layer.octas or layer.base is not None]

@@ -26,6 +26,12 @@ _NOTES = {"README", "LICENSE", "LICENCE", "COPYING"}
 _SHOWN = 1000  # characters of an unreadable report
 
 
+_OUTPUTS = (
+    *("unread.csv", "tafs.csv", "categories.csv", "categories_by_lead.csv", "probabilities.csv"),
+    *("report.html", "timelines"),
+)
+
+
 class Problem(NamedTuple):
     """A report that could not be decoded, or one with tokens that were not understood."""
 
@@ -104,11 +110,7 @@ def _files(paths: Iterable[PathLike]) -> list[Path]:
 
 def _inside(folder: Path) -> Iterator[Path]:
     """A folder's files, without hidden ones, its notes, or the output of an earlier run."""
-    earlier = {
-        table.with_name(name)
-        for table in folder.rglob("unread.csv")
-        for name in ("unread.csv", "tafs.csv", "categories.csv", "report.html", "timelines")
-    }
+    earlier = {table.with_name(name) for table in folder.rglob("unread.csv") for name in _OUTPUTS}
     for path in sorted(folder.rglob("*")):
         hidden = "/." in f"/{path.relative_to(folder).as_posix()}"
         aside = hidden or path.stem.upper() in _NOTES or earlier & {path, path.parent}

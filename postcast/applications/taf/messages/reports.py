@@ -76,6 +76,7 @@ class Taf:
     corrected: bool = False
     cancelled: bool = False
     unread: tuple[str, ...] = ()
+    todays_code: bool = False  #: the validity is written DDHH/DDHH, as it has been since 2008
 
     @property
     def nil(self) -> bool:

@@ -6,6 +6,7 @@ from datetime import datetime
 
 from postcast.applications.taf.messages.conditions import gather
 from postcast.applications.taf.messages.heading import Heading
+from postcast.applications.taf.messages.plain_language import forecast_tokens, is_reportable
 from postcast.applications.taf.messages.reports import Group, Taf, Temperature, UnreadableError
 from postcast.applications.taf.messages.times import (
     DAY,
@@ -14,15 +15,15 @@ from postcast.applications.taf.messages.times import (
     nearest_time,
     next_time,
 )
-from postcast.applications.taf.messages.tokens import Kind, Token, tokenise
+from postcast.applications.taf.messages.tokens import Kind, Token
 
 Period = tuple[datetime, datetime]
 
 LONGEST_VALIDITY = 48 * HOUR
 # An amendment may repeat a change group that began before the amendment's own validity.
 _EARLIEST_CHANGE = 12 * HOUR
-_REMARKS = re.compile(r"(?:^| )(?:RMK|AMD|COR|LAST|NXT|AUTOMATED|LIMITED)\b")
-_WIND_REMARK = re.compile(r" WND \S+(?: AFT \d+)?")
+# In New Zealand's form the wind aloft comes last, with change groups of its own.
+_WIND_ALOFT = re.compile(r"\d ?FT WIND\b")
 _CANCELLED = re.compile(r"CNL|CNCL|FCST CNCLD")
 _NIL = re.compile(r"NIL|FCST NOT AVBL")
 _HOURS = re.compile(r"(?:[01]\d|2[0-4]){1,2}", re.ASCII)
@@ -46,11 +47,12 @@ class _Draft:
 
     @property
     def text(self) -> str:
-        return " ".join([*self.opening, *(token.text for token in self.tokens)])
+        stated = (token.text for token in self.tokens if token.kind is not Kind.REMARK)
+        return " ".join([*self.opening, *stated])
 
 
 def decode_taf(text: str, heading: Heading, near: datetime) -> Taf:
-    body = _WIND_REMARK.sub("", _REMARKS.split(heading.body, maxsplit=1)[0])
+    body = heading.body
     cancelled = _CANCELLED.match(body) is not None
     empty = cancelled or _NIL.match(body) is not None
     issued = None
@@ -68,7 +70,8 @@ def decode_taf(text: str, heading: Heading, near: datetime) -> Taf:
     temperatures: list[Temperature] = []
     unread: list[str] = []
     periods_compulsory = len(heading.validity or "") == 6
-    for draft in [] if empty else _drafts(tokenise(body), periods_compulsory):
+    aloft = False
+    for draft in [] if empty else _drafts(forecast_tokens(body), periods_compulsory, (start, end)):
         stated = []
         for token in draft.tokens:
             if token.kind is not Kind.FORECAST_TEMPERATURE:
@@ -78,13 +81,22 @@ def decode_taf(text: str, heading: Heading, near: datetime) -> Taf:
             else:
                 unread.append(token.text)
         draft.tokens = stated
+        follows_aloft, aloft = aloft, aloft or _WIND_ALOFT.search(draft.text) is not None
         try:
             period = _period(draft, start, end)
         except UnreadableError:
             unread.append(draft.text)
             continue
         assert draft.indicator is not None
-        conditions = gather(stated, unread, complete=draft.indicator in ("", "FM"))
+        skipped: list[str] = []
+        conditions = gather(stated, skipped, complete=draft.indicator in ("", "FM"))
+        wind, *others = map(bool, conditions)
+        if draft.indicator and not any(others):
+            wordy = skipped and not wind and (conditions.weather is None or draft.indicator == "FM")
+            if wordy or (wind and follows_aloft):
+                unread.append(draft.text)
+                continue
+        unread += skipped
         groups.append(Group(draft.indicator, period, conditions, draft.text, draft.probability))
     if groups and not any(groups[0].conditions):
         raise UnreadableError("it holds no readable opening forecast")
@@ -100,6 +112,7 @@ def decode_taf(text: str, heading: Heading, near: datetime) -> Taf:
         heading.corrected,
         cancelled,
         tuple(unread),
+        "/" in (heading.validity or ""),
     )
 
 
@@ -118,7 +131,7 @@ def _validity(digits: str, issued: datetime | None, near: datetime) -> Period:
     return start, end
 
 
-def _drafts(tokens: list[Token], periods_compulsory: bool) -> list[_Draft]:
+def _drafts(tokens: list[Token], periods_compulsory: bool, validity: Period) -> list[_Draft]:
     drafts = [_Draft("")]
     for token, following in zip(tokens, [*tokens[1:], None], strict=False):
         text, kind, value = token
@@ -136,6 +149,11 @@ def _drafts(tokens: list[Token], periods_compulsory: bool) -> list[_Draft]:
             drafts.append(_Draft("FM", time=value))
         elif awaiting and (kind is Kind.PERIOD or _hours(text, following, periods_compulsory)):
             draft.time = text
+        elif kind is Kind.PERIOD and _two_visibilities(token, draft, validity):
+            draft.tokens.append(Token(text, Kind.UNKNOWN))
+            continue
+        elif kind is Kind.PERIOD and _continues(draft):
+            drafts.append(_Draft(draft.indicator, draft.opening[:-1], draft.probability, text))
         elif kind is Kind.PERIOD or (kind is Kind.UNKNOWN and _BROKEN_OPENING.fullmatch(text)):
             drafts.append(_Draft(None))
         else:
@@ -146,6 +164,26 @@ def _drafts(tokens: list[Token], periods_compulsory: bool) -> list[_Draft]:
             continue
         drafts[-1].opening.append(text)
     return drafts
+
+
+def _two_visibilities(token: Token, draft: _Draft, validity: Period) -> bool:
+    """Whether digits such as 3000/1500, which follow no indicator, are metres and not a period."""
+    if not all(map(is_reportable, token.value)):
+        return False
+    if all(earlier.kind is Kind.WIND for earlier in draft.tokens):
+        return True
+    try:
+        _period(_Draft("TEMPO", time=token.text), *validity)
+    except UnreadableError:
+        return True
+    return False
+
+
+def _continues(draft: _Draft) -> bool:
+    """Whether a further period falls under this group's PROB, and follows no damaged indicator."""
+    if draft.probability is None or draft.time is None or not draft.tokens:
+        return False
+    return draft.tokens[-1].kind not in (Kind.UNKNOWN, Kind.REMARK)
 
 
 def _hours(text: str, following: Token | None, compulsory: bool) -> bool:

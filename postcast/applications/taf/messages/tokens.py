@@ -38,6 +38,7 @@ class Kind(Enum):
     PROBABILITY = auto()
     PERIOD = auto()
     TREND = auto()  #: a word that only a METAR's trend has, or a military colour state
+    REMARK = auto()  #: a set phrase on amendments or the watch, which says nothing of the weather
     UNVERIFIED = auto()  #: understood, and of no use to verification
     UNKNOWN = auto()
 
@@ -157,6 +158,9 @@ _RULES: list[tuple[Kind, str, Callable[[re.Match[str]], Any] | None]] = [
 ]
 _PATTERNS = [(kind, re.compile(text, re.ASCII).fullmatch, read) for kind, text, read in _RULES]
 _GLUED = re.compile(r"\b(BECMG|TEMPO|INTER|GRADU|PROB[1-9]0)(?=\d{4}|TEMPO|INTER)", re.ASCII)
+_GLUED_BEHIND = re.compile(
+    r"(?<=[A-Z\d/])(?=(?:BECMG|TEMPO|GRADU|(?<!\bW)INTER)(?![A-Z])|PROB[1-9]0|FM\d{6}\b)", re.ASCII
+)
 
 
 @lru_cache(maxsize=1 << 16)
@@ -173,7 +177,9 @@ def classify(text: str) -> Token:
 
 def tokenise(text: str) -> list[Token]:
     """The tokens of a report's body, with glued groups parted and split ones joined."""
-    tokens = [classify(word) for word in _GLUED.sub(r"\1 ", text).split()]
+    tokens = [classify(word) for word in text.split()]
+    if any(token.kind is Kind.UNKNOWN for token in tokens):
+        tokens = list(map(classify, _GLUED.sub(r"\1 ", _GLUED_BEHIND.sub(" ", text)).split()))
     whole: list[Token] = []
     place = 0
     while place < len(tokens):
