@@ -63,7 +63,7 @@ Duration = Annotated[
 class Options(BaseModel):
     """A frozen set of options, at any level of a config file or a constructor."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod

@@ -1,5 +1,7 @@
 """The `postcast` program: finds the commands and turns mistakes into one line."""
 
+import atexit
+import gc
 import inspect
 import io
 import pkgutil
@@ -16,6 +18,7 @@ from postcast.cli import commands
 from postcast.errors import PostcastError, PostcastWarning, shortage
 
 _PATH_ERRORS = (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError)
+_YOUNG_OBJECTS = 50_000  # between two searches for cycles; Python's default is 700
 
 
 def _print_version(wanted: bool) -> None:
@@ -72,8 +75,19 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     _say("warning", message)
 
 
+def _collect_garbage_rarely() -> None:
+    """Importing PyTorch and xarray makes a million objects that stay until the process ends.
+
+    Searching them for cycles, as they are made and again at the end, takes half a second.
+    """
+    gc.set_threshold(_YOUNG_OBJECTS)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command. Always ends in SystemExit, with status 2 for a user's mistake."""
+    if arguments is None:  # the process is this command's own
+        _collect_garbage_rarely()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack a station's letters
         sys.stdout.reconfigure(errors="replace")
     with warnings.catch_warnings():

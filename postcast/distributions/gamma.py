@@ -3,8 +3,8 @@
 import math
 from typing import Any, ClassVar
 
+import scipy
 import torch
-from scipy import special
 from torch import Tensor
 
 from postcast.distributions.base import Distribution, Number, positive, tensors
@@ -24,7 +24,7 @@ class _IncompleteGamma(torch.autograd.Function):
         a, x = ctx.saved_tensors
         shape, at = a.double().cpu().numpy(), x.double().cpu().numpy()
         step = 1e-5 * shape / (1 + shape) ** 0.5
-        function = special.gammaincc if ctx.upper else special.gammainc
+        function = scipy.special.gammaincc if ctx.upper else scipy.special.gammainc
         slope = (function(shape + step, at) - function(shape - step, at)) / (2 * step)
         density = torch.where((x > 0) & x.isfinite(), _log_density(a, x).exp(), 0)
         return gradient * a.new_tensor(slope), gradient * density * (1 - 2 * ctx.upper), None
@@ -76,7 +76,9 @@ class BernoulliGamma(Distribution):
         wet = p > 1 - self.probability
         tail = torch.where(wet, (1 - p) / torch.where(wet, self.probability, 1), 0.5)
         shape, tail = torch.broadcast_tensors(self.shape, tail)
-        z = shape.new_tensor(special.gammainccinv(*(t.numpy(force=True) for t in (shape, tail))))
+        z = shape.new_tensor(
+            scipy.special.gammainccinv(*(t.numpy(force=True) for t in (shape, tail)))
+        )
         if tail.requires_grad or shape.requires_grad:
             # A Newton step of length zero gives the root its gradient.
             inside = (z > 1e-30) & z.isfinite()

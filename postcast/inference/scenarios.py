@@ -6,8 +6,8 @@ from datetime import timedelta
 from typing import Any, TypeAlias, overload
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy.special import ndtr
 from torch import Tensor
 
 from postcast.datasets.cases.angles import unwound
@@ -267,4 +267,4 @@ def _normal_levels(values: np.ndarray) -> np.ndarray:
         mean = np.nansum(values, axis=1, keepdims=True) / count
         spread = np.sqrt(np.nansum((values - mean) ** 2, axis=1, keepdims=True) / count)
         scores = np.where(spread > 1e-12 * np.abs(mean), (values - mean) / spread, np.nan)
-    return ndtr(scores).clip(1e-15, 1 - 1e-15)
+    return scipy.special.ndtr(scores).clip(1e-15, 1 - 1e-15)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
-from scipy.stats import rankdata
 
 from postcast.datasets.cases.lateness import lateness
 from postcast.errors import PostcastError
@@ -39,8 +39,8 @@ def average_ranks(training: xr.Dataset | xr.DataArray) -> xr.DataArray:
 
 
 def _average_ranks(members: np.ndarray) -> np.ndarray:
-    total = np.nansum(rankdata(members, axis=-1), axis=-2)
-    return np.where(total > 0, rankdata(total, "ordinal", axis=-1), np.nan)
+    total = np.nansum(scipy.stats.rankdata(members, axis=-1), axis=-2)
+    return np.where(total > 0, scipy.stats.rankdata(total, "ordinal", axis=-1), np.nan)
 
 
 def past_dates(

@@ -1,8 +1,8 @@
 """The raw ensemble as an array, for the methods that correct each member."""
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy.special import ndtri
 
 from postcast.datasets.cases.layout import CASE, case_array, moments
 
@@ -11,7 +11,7 @@ STAND_INS = 20  #: members made from a mean and a standard deviation
 
 def normal_members(count: int) -> np.ndarray:
     """Evenly spaced quantiles of a standard normal."""
-    return ndtri((np.arange(count) + 0.5) / count)
+    return scipy.special.ndtri((np.arange(count) + 0.5) / count)
 
 
 def member_array(data: xr.Dataset) -> np.ndarray:

@@ -7,8 +7,8 @@ ways. A model that fits by hour keeps its fit over all runs for the hours that h
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy.special import ndtr
 
 from postcast.datasets.cases.angles import wrapped
 from postcast.datasets.cases.layout import CORE, case_array, has_forecast, moments
@@ -79,7 +79,7 @@ def _dressed_crps(known: np.ndarray, errors: np.ndarray) -> np.ndarray:
         sd = np.where(present, np.abs(known - mean), 0).sum(0) / count * np.sqrt(np.pi / 2) + 1e-12
         z = (errors - mean) / sd
         density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
-        return sd * (z * (2 * ndtr(z) - 1) + 2 * density - 1 / np.sqrt(np.pi))
+        return sd * (z * (2 * scipy.special.ndtr(z) - 1) + 2 * density - 1 / np.sqrt(np.pi))
 
 
 def split(data: xr.Dataset, hours: Sequence[int]) -> Iterator[tuple[int | None, xr.Dataset]]:

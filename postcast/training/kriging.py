@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.spatial import KDTree
+import scipy
 
 from postcast.datasets.cases.sphere import EARTH_KM, on_sphere
 
@@ -33,7 +32,7 @@ class Places(NamedTuple):
     def nearest(self, places: "Places", count: int) -> np.ndarray:
         """For each of `places`, the positions of the nearest of these, in order."""
         ranks = np.arange(1, min(count, len(self.height)) + 1)
-        return KDTree(self.position).query(places.position, ranks)[1]
+        return scipy.spatial.KDTree(self.position).query(places.position, ranks)[1]
 
 
 class Weights(NamedTuple):
@@ -90,7 +89,9 @@ class Kriging:
 
         limits = [(at - 6, at + 6) for at in guess]
         options = {"maxiter": 20, "eps": 1e-4, "ftol": 1e-4}
-        best = minimize(loss, guess, method="L-BFGS-B", bounds=limits, options=options)
+        best = scipy.optimize.minimize(
+            loss, guess, method="L-BFGS-B", bounds=limits, options=options
+        )
         return cls(stations, noise, *np.exp(best.x))
 
     def weights(self, places: Places) -> Weights:

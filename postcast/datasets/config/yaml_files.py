@@ -50,6 +50,10 @@ for _name, _pattern in _PLAIN_VALUES.items():
     _Loader.add_implicit_resolver(_TAG + _name, re.compile(_pattern), list("-+.0123456789tTfF"))
 
 
+class _FastLoader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
+    yaml_implicit_resolvers = _Loader.yaml_implicit_resolvers
+
+
 class _Problem(yaml.MarkedYAMLError):
     """One whose message already holds the remedy."""
 
@@ -61,6 +65,11 @@ def _problem(message: str, mark: Any) -> _Problem:
 def load_yaml(path: PathLike) -> Any:
     """The one document in a YAML or JSON file. `${VAR}` and `${VAR:-default}` expand in values."""
     return parse_yaml(as_utf8(read_bytes(path, MAX_BYTES), str(path)).decode(), path)
+
+
+def load_packaged_yaml(path: Path) -> Any:
+    """A file that comes with postcast. It needs no checks, so the fast libyaml reads it."""
+    return yaml.load(path.read_bytes(), _FastLoader)
 
 
 def load_keys(

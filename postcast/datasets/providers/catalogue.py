@@ -4,7 +4,7 @@ from functools import cache
 from pathlib import Path
 
 from postcast.datasets.config.sources import Provider, profile_keys
-from postcast.datasets.config.yaml_files import load_yaml
+from postcast.datasets.config.yaml_files import load_packaged_yaml
 from postcast.datasets.providers.profile import Profile, layouts
 from postcast.errors import PostcastError, suggest
 
@@ -19,7 +19,7 @@ def provider_names() -> list[str]:
 def _built_in(name: str | None) -> tuple[Profile, ...]:
     if name is None:
         return tuple(profile for each in provider_names() for profile in _built_in(each))
-    return layouts(load_yaml(_FOLDER / f"{name}.yaml"), name, name)
+    return layouts(load_packaged_yaml(_FOLDER / f"{name}.yaml"), name, name)
 
 
 def profiles(provider: Provider | None) -> tuple[Profile, ...]:

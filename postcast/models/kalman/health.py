@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
-from scipy import stats
 
 _BLOCKS = 12
 _LEVEL = 0.01
@@ -41,5 +41,5 @@ def _differs(values: list[float]) -> bool:
     """Whether the mean of `values` is significantly other than zero."""
     if (count := len(values)) < 3:
         return False
-    margin = stats.t.ppf(1 - _LEVEL / 2, count - 1) * np.std(values, ddof=1) / count**0.5
+    margin = scipy.special.stdtrit(count - 1, 1 - _LEVEL / 2) * np.std(values, ddof=1) / count**0.5
     return bool(abs(np.mean(values)) > margin)
