@@ -91,8 +91,7 @@ class BoostedEMOS(FeatureModel):
         bounds = (bounds - table.raw[:, None]) / unit
         return Problem(table.x, y, np.zeros((len(y), 2)), bounds, np.zeros(len(y), int))
 
-    def _learn(self, sample: xr.Dataset, stored: xr.Dataset) -> xr.Dataset:
-        table = self._table(sample, sample, stored)
+    def _learn(self, sample: xr.Dataset, stored: xr.Dataset, table: Table) -> xr.Dataset:
         error, (_, lead, site) = table.y - table.raw, np.nonzero(table.present)
         unit = float(max(error.std(), 1e-3 * np.abs(error).mean()) or 1.0)
         problem, folds = self._problem(sample, table, unit), table.folds

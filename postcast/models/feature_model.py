@@ -19,6 +19,7 @@ FOLDS = 4  #: of the cross-validation that decides when boosting stops
 LEAST_CASES = 20
 OFTEN_ON_BOUND = 0.05  #: a share of the outcomes, from which errors are no useful target
 _BLOCK = 2**18  # cases in memory at a time
+_FACTS = ("slope", "median", "low", "high")
 _USUAL = "usual."
 _ALIKE = 0.9  # a feature this correlated with the raw forecast enters as its departure from it
 
@@ -64,7 +65,7 @@ class FeatureModel(Model):
     settings: FeatureSettings
 
     @abstractmethod
-    def _learn(self, sample: xr.Dataset, stored: xr.Dataset) -> xr.Dataset:
+    def _learn(self, sample: xr.Dataset, stored: xr.Dataset, table: Table) -> xr.Dataset:
         """What all sites share, with the `importance` of each `feature`."""
 
     @abstractmethod
@@ -100,7 +101,9 @@ class FeatureModel(Model):
                 f"there are {len(table.y)}; train on a longer period"
             )
         stored = _describe(table, names)
-        return stored.merge(self._learn(sample, stored), combine_attrs="no_conflicts")
+        kept = [names.index(name) for name in stored["feature"].values]
+        learned = self._learn(sample, stored, _prepared(table._replace(x=table.x[:, kept]), stored))
+        return stored.merge(learned, combine_attrs="no_conflicts")
 
     def _fit(self, data: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
         parts = []
@@ -139,7 +142,6 @@ class FeatureModel(Model):
         return Table(x, inputs.mean[present], inputs.observation[present], present)
 
     def _table(self, cases: xr.Dataset, past: xr.Dataset | None, stored: xr.Dataset) -> Table:
-        """Features stay near their range in training, so that a wild value does little harm."""
         names = stored["feature"].values.tolist()
         table = self._raw_table(cases, past, names)
         for column, name in zip(table.x.T, names, strict=True):
@@ -147,11 +149,7 @@ class FeatureModel(Model):
             if _USUAL + name in stored:
                 own = stored[_USUAL + name].reindex({dim: cases[dim].values for dim in CASE[1:]})
                 np.copyto(column, table.of_cases(own.values), where=np.isnan(column))
-        slope, usual, low, high = (
-            stored[f"feature_{name}"].values for name in ("slope", "median", "low", "high")
-        )
-        x = table.x - slope * table.raw[:, None]
-        return table._replace(x=np.where(np.isnan(x), usual, x).clip(low, high))
+        return _prepared(table, stored)
 
     def notes(self) -> list[str]:
         empty = int((self.parameters["cases"].sum("lead") == 0).sum())
@@ -175,8 +173,15 @@ def _describe(table: Table, names: list[str]) -> xr.Dataset:
                     continue  # a copy of the raw forecast
         margin = np.ptp(values) / 4
         rows[name] = slope, np.median(values), values.min() - margin, values.max() + margin
-    columns = zip(("slope", "median", "low", "high"), np.array([*rows.values()]).T, strict=True)
+    columns = zip(_FACTS, np.array([*rows.values()]).T, strict=True)
     return xr.Dataset({f"feature_{n}": ("feature", v) for n, v in columns}, {"feature": [*rows]})
+
+
+def _prepared(table: Table, stored: xr.Dataset) -> Table:
+    """Features stay near their range in training, so that a wild value does little harm."""
+    slope, median, low, high = (stored[f"feature_{name}"].values for name in _FACTS)
+    x = table.x - slope * table.raw[:, None]
+    return table._replace(x=np.where(np.isnan(x), median, x).clip(low, high))
 
 
 def _blocks(data: xr.Dataset) -> Iterator[xr.Dataset]:

@@ -79,8 +79,8 @@ def reach(names: list[str]) -> np.timedelta64:
     return max([STALE + _DAY if CHANGE in names else STALE, *spans])
 
 
-def of_cases(data: xr.Dataset, name: str) -> xr.DataArray:
-    """A variable of `data`, or else a feature that needs no observation."""
+def of_cases(data: xr.Dataset, name: str, mean: xr.DataArray | None = None) -> xr.DataArray:
+    """A variable of `data`, or else a feature of the case. The ensemble's `mean` saves time."""
     if name in data.variables:
         return predictor(data, name)
     if name in POSITION:
@@ -91,12 +91,13 @@ def of_cases(data: xr.Dataset, name: str) -> xr.DataArray:
         return _wave(data, match[1], match[2], int(match[3]))
     if match := _QUANTILE.fullmatch(name):
         return _quantile(data, int(match[1]) / 100)
-    if match := _STEP.fullmatch(name):
-        span = np.timedelta64(parse_duration(match[2]))
-        return _step(moments(data)[0], span if match[1] == "after" else -span)
-    if name.startswith(_DEPARTURE):
-        return predictor(data, name.removeprefix(_DEPARTURE)) - moments(data)[0]
-    return predictor(data, name)
+    if not ((match := _STEP.fullmatch(name)) or name.startswith(_DEPARTURE)):
+        return predictor(data, name)
+    mean = moments(data)[0] if mean is None else mean
+    if match is None:
+        return predictor(data, name.removeprefix(_DEPARTURE)) - mean
+    span = np.timedelta64(parse_duration(match[2]))
+    return _step(mean, span if match[1] == "after" else -span)
 
 
 def as_departures(data: xr.Dataset, variables: list[str]) -> list[str]:
@@ -114,8 +115,10 @@ def _step(mean: xr.DataArray, span: np.timedelta64) -> xr.DataArray:
     """The same run's mean at another lead, less that at this one; zero if there is none."""
     if "lead" not in mean.dims:
         return 0 * mean
-    other = mean.reindex(lead=mean["lead"].values + span).assign_coords(lead=mean["lead"])
-    return other.fillna(mean) - mean
+    place = mean.indexes["lead"].get_indexer(mean.indexes["lead"] + span)
+    own = mean.values
+    other = own.take(np.where(place < 0, np.arange(len(place)), place), mean.dims.index("lead"))
+    return mean.copy(data=np.where(np.isnan(other), own, other) - own)
 
 
 def _wave(data: xr.Dataset, cycle: str, wave: str, harmonic: int) -> xr.DataArray:

@@ -78,7 +78,7 @@ def reduced(data: xr.Dataset, names: list[str]) -> xr.Dataset:
             continue
         old = data.get(_KEPT + name)
         if name not in fresh:
-            fresh[name] = _fresh(data, name, old)
+            fresh[name] = _fresh(data, name, old, fresh.get(MEAN))
         values = _finite(case_array(fresh[name], data))
         if old is not None:
             values = np.where(np.isnan(values), case_array(old, data), values)
@@ -88,9 +88,11 @@ def reduced(data: xr.Dataset, names: list[str]) -> xr.Dataset:
     return xr.Dataset(kept, {dim: data[dim].values for dim in CASE})
 
 
-def _fresh(data: xr.Dataset, name: str, old: xr.DataArray | None) -> xr.DataArray:
+def _fresh(
+    data: xr.Dataset, name: str, old: xr.DataArray | None, mean: xr.DataArray | None
+) -> xr.DataArray:
     try:
-        return features.of_cases(data, name)
+        return features.of_cases(data, name, mean)
     except PostcastError:
         if old is None or name in data.variables:
             raise

@@ -69,8 +69,8 @@ class Auto(Combination):
         if target(sample).is_angle:
             return {"emos": create("emos")}
         predictors = as_departures(sample, regressors.resolve([], self.settings.predictors, sample))
-        survey = Survey.of(sample, sites, self.possible)
-        entries = candidates(survey, self.settings.effort, predictors)
+        survey = Survey.of(sample, sites, self.possible, predictors)
+        entries = candidates(survey, self.settings.effort)
         return {name: create(**entry) for name, entry in entries.items()}
 
     def _trial_data(self, sample: xr.Dataset) -> xr.Dataset:

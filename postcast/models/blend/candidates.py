@@ -8,8 +8,9 @@ import xarray as xr
 
 from postcast.datasets.cases.layout import case_array, moments, valid_time
 from postcast.models.feature_model import OFTEN_ON_BOUND
-from postcast.models.features import CHANGE, LATEST, LATEST_ERROR, SD, STANDARD
+from postcast.models.features import CHANGE, LATEST, LATEST_ERROR, SD, STANDARD, of_cases
 from postcast.models.possible import Possible
+from postcast.models.regressors import may_lack
 
 Effort = Literal["fast", "normal", "best"]
 Entry = dict[str, Any]
@@ -18,6 +19,8 @@ PLAIN = "plain-emos"  #: the candidate that needs nothing but the raw forecast
 
 _SERIES_CASES = 100  # for a site to have its own EMOS
 _HIERARCHY_SITES = 5
+_PREDICTOR_CASES = 40  # with fewer, predictors only add noise
+_COMPLETE = 0.9
 _FEW_PREDICTORS = 10  # the Kalman filter's work grows with the square of their number
 _TREE_CASES = 100
 _NETWORK_CASES, _MANY_CASES = 300, 30_000
@@ -38,15 +41,26 @@ class Survey:
     bounded: bool
     often_on_bound: bool
     skewed: bool  #: an amount with a long tail, such as rain
+    predictors: tuple[str, ...] = ()
+    #: The predictors with few gaps. Some methods have no forecast for a case that lacks one.
+    complete: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, sample: xr.Dataset, sites: int, possible: Possible) -> Self:
+    def of(cls, sample: xr.Dataset, sites: int, possible: Possible, predictors: list[str]) -> Self:
         mean, spread, y = (case_array(v, sample) for v in (*moments(sample), sample["observation"]))
         present = np.isfinite(y - mean)
         counts, y = present.sum(0), y[present]
         dates = valid_time(sample).values[present.any(-1)]
         all_year = len(np.unique(dates.astype("M8[M]").astype(int) % 12)) >= 11
         skewness = np.mean((y - y.mean()) ** 3) / (y.std() ** 3 or 1.0)
+
+        def is_complete(name: str) -> bool:
+            if may_lack(name):
+                return True
+            return (
+                np.isfinite(case_array(of_cases(sample, name), sample)[present]).mean() > _COMPLETE
+            )
+
         return cls(
             cases=len(y) * sites // sample.sizes["station"],
             series_cases=float(np.median(counts[counts > 0])),
@@ -56,20 +70,22 @@ class Survey:
             bounded=possible.bounded,
             often_on_bound=possible.share_on_bounds >= OFTEN_ON_BOUND,
             skewed=possible.numbers[0] == 0 and skewness > 1.5,
+            predictors=tuple(predictors),
+            complete=tuple(filter(is_complete, predictors)),
         )
 
 
-def candidates(survey: Survey, effort: Effort, predictors: list[str]) -> dict[str, Entry]:
-    """Entries as in a config file, by name. `predictors` are the variables that they may use."""
-    entries = _linear(survey, effort, predictors)
+def candidates(survey: Survey, effort: Effort) -> dict[str, Entry]:
+    """Entries as in a config file, by name."""
+    entries = _linear(survey, effort)
     if survey.cases >= _TREE_CASES:
-        entries |= _trees(effort, [STANDARD, *predictors])
+        entries |= _trees(effort, [STANDARD, *survey.predictors])
     if _NETWORK_CASES <= survey.cases <= _JOINT_CASES and effort != "fast":
-        entries |= _networks(survey, effort, [STANDARD, *predictors])
+        entries |= _networks(survey, effort)
     return entries
 
 
-def _linear(survey: Survey, effort: Effort, predictors: list[str]) -> dict[str, Entry]:
+def _linear(survey: Survey, effort: Effort) -> dict[str, Entry]:
     short = survey.series_cases < _SERIES_CASES
     together = short and survey.sites > 1 and survey.cases <= _JOINT_CASES
     plain: Entry = {"method": "emos", "pooled": together}
@@ -80,17 +96,19 @@ def _linear(survey: Survey, effort: Effort, predictors: list[str]) -> dict[str, 
         PLAIN: plain,
         "emos": {
             **plain,
-            "predictors": [*spread, *predictors, CHANGE, LATEST_ERROR, "recent_error_30d"],
+            "predictors": [*spread, *survey.complete, CHANGE, LATEST_ERROR, "recent_error_30d"],
             "shrinkage": "auto",
             "harmonics": 0 if short else min(int(survey.years), 2),
         },
-        "boosted-emos": {"method": "boosted-emos", "predictors": [STANDARD, *predictors]},
+        "boosted-emos": {"method": "boosted-emos", "predictors": [STANDARD, *survey.predictors]},
     }
     if not survey.bounded:  # outliers sway a normal likelihood
         entries["boosted-emos"]["family"] = "logistic"
+    if survey.cases < _PREDICTOR_CASES:
+        return {PLAIN: plain}
     if effort == "fast":
         return entries
-    few = predictors if len(predictors) <= _FEW_PREDICTORS else []
+    few = survey.complete if len(survey.complete) <= _FEW_PREDICTORS else ()
     if not (survey.often_on_bound or survey.skewed):
         entries["kalman"] = {
             "method": "kalman",
@@ -122,12 +140,12 @@ def _trees(effort: Effort, predictors: list[str]) -> dict[str, Entry]:
     return entries
 
 
-def _networks(survey: Survey, effort: Effort, predictors: list[str]) -> dict[str, Entry]:
+def _networks(survey: Survey, effort: Effort) -> dict[str, Entry]:
     """A small network that learns slowly suits few cases, and a deeper one many."""
     scale, many = (2 if effort == "best" else 1), survey.cases > _MANY_CASES
     small: Entry = {
         "method": "drn",
-        "predictors": predictors,
+        "predictors": [STANDARD, *survey.complete],
         "harmonics": 0,  # the features have them
         "networks": scale * (5 if many else 10),
         "epochs": min(150, scale * _NETWORK_STEPS // survey.cases),

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from postcast.datasets.cases.layout import CASE, CORE, case_array, has_forecast, moments, on_cases
+from postcast.datasets.cases.layout import CASE, CORE, case_array, on_cases
 from postcast.datasets.cases.sites import as_sites
 from postcast.distributions.forecast import Forecast, Status
 from postcast.distributions.levels import LEVELS
@@ -22,7 +22,7 @@ from postcast.models.base import Model, Settings
 from postcast.models.blend import packing
 from postcast.models.blend.ledger import OWN, Ledger
 from postcast.models.blend.validation import Validation, in_words, validate
-from postcast.models.blend.weights import PRIOR_CASES, SCORED_LEVELS, softened
+from postcast.models.blend.weights import PRIOR_CASES, softened
 from postcast.models.feature_model import OFTEN_ON_BOUND
 from postcast.models.history import merge_history
 from postcast.progress import track
@@ -190,14 +190,14 @@ class Combination(Model):
     def _remember(self, past: xr.Dataset) -> xr.Dataset:
         if self.history is None:
             models = vars(self).pop("_just_fitted")
-            ledger = self._ledger(past[["observation"]].isel(time=[-1]).compute())
+            ledger = self._ledger(past[["observation"]])
         else:
             models, ledger, cases = self.models, self._ledger(past), _cases(past)
-            if len(times := ledger.lacking(_forecastable(cases))):
+            if len(times := ledger.lacking(cases)):
                 self._forecasts(models, cases, times, ledger)
             for model in models.values():
                 model.update(cases)
-        return ledger.history(self.settings.delay).assign(packing.pack_histories(models))
+        return ledger.history().assign(packing.pack_histories(models))
 
     def _only(self, stations: xr.Dataset) -> Self:
         models = {name: model._only(stations) for name, model in self.models.items()}
@@ -208,8 +208,8 @@ class Combination(Model):
         return small.restore(parameters, self.training, history)
 
     def _ledger(self, past: xr.Dataset) -> Ledger:
-        count = self.parameters.sizes["model"]
-        return Ledger.of(past, count, self.training.end, self.settings.discount)
+        count, settings = self.parameters.sizes["model"], self.settings
+        return Ledger.of(past, count, self.training.end, settings.discount, settings.delay)
 
     def _forecasts(
         self, models: Mapping[str, Model], cases: xr.Dataset, times: np.ndarray, ledger: Ledger
@@ -224,7 +224,7 @@ class Combination(Model):
             except PostcastError as error:
                 problems[name] = error
                 continue
-            ledger.enter(i, times, _quantiles(forecasts[i], SCORED_LEVELS))
+            ledger.enter(i, forecasts[i])
         if not forecasts:
             raise next(iter(problems.values()))
         for name, problem in problems.items():
@@ -239,7 +239,7 @@ class Combination(Model):
         if self.sitewise:
             past = past.sel(station=labels["station"])
         ledger, cases = self._ledger(past), _cases(past)
-        earlier = ledger.lacking(_forecastable(cases) & np.isfinite(ledger.observed))
+        earlier = ledger.lacking(cases, observed_only=True)
         times = np.union1d(earlier[earlier < issue[-1]], issue)
         forecasts = self._forecasts(self.models, cases, times, ledger)
         sums = ledger.record().known(issue, past["lead"].values, self.settings.delay)
@@ -263,7 +263,7 @@ class Combination(Model):
         values, total = np.zeros((*shape, len(LEVELS))), np.zeros(shape)
         status, heaviest = np.full(shape, Status.MISSING_INPUT, np.int8), np.zeros(shape)
         for i, forecast in forecasts.items():
-            quantiles = _quantiles(forecast, LEVELS)
+            quantiles = forecast.quantile(LEVELS).transpose(*CASE, ...).values
             known = np.isfinite(quantiles).all(-1)
             weight = np.where(known, np.maximum(weights[..., i], 1e-100), 0.0)
             values += weight[..., None] * np.where(known[..., None], quantiles, 0.0)
@@ -310,13 +310,3 @@ def _without_bounds(data: xr.Dataset, sides: tuple[str, ...]) -> xr.Dataset:
 def _cases(past: xr.Dataset) -> xr.Dataset:
     """The caller's data and the recent observations, without the blend's own records."""
     return packing.without_parts(past).drop_vars(OWN, errors="ignore")
-
-
-def _forecastable(cases: xr.Dataset) -> np.ndarray:
-    if has_forecast(cases):
-        return np.isfinite(case_array(moments(cases)[0], cases))
-    return np.array(len(cases.data_vars) > 1)  # fields, say; observations alone are only news
-
-
-def _quantiles(forecast: Forecast, levels: np.ndarray) -> np.ndarray:
-    return forecast.quantile(levels).transpose(*CASE, ...).values

@@ -36,8 +36,7 @@ class TreeModel(FeatureModel):
     def _departures(self, x: np.ndarray) -> np.ndarray:
         """The quantiles at `LEVELS` of the departure from the baseline, on (case, level)."""
 
-    def _learn(self, sample: xr.Dataset, stored: xr.Dataset) -> xr.Dataset:
-        table = self._table(sample, sample, stored)
+    def _learn(self, sample: xr.Dataset, stored: xr.Dataset, table: Table) -> xr.Dataset:
         learned = self._baseline(table)
         counts = table.present.sum(0)
         by_site = counts.shape[1] > 1 and np.median(counts[counts > 0]) >= _SITE_CASES

@@ -11,6 +11,7 @@ from postcast.evaluation.report.panels import blend, importance
 from postcast.models.blend.candidates import Survey, candidates
 from postcast.models.blend.validation import Validation
 from postcast.models.blend.weights import SCORED_LEVELS
+from postcast.models.possible import Possible
 from tests import cases
 
 STATION = Survey(
@@ -87,12 +88,19 @@ def test_data_without_a_raw_forecast_are_sent_to_other_methods():
 def test_on_a_large_grid_every_candidate_works_block_by_block(effort):
     for series in (30, 1000):
         grid = replace(STATION, cases=series * 10**5, series_cases=series, sites=10**5)
-        assert all(pc.create(**each).sitewise for each in candidates(grid, effort, []).values())
+        assert all(pc.create(**each).sitewise for each in candidates(grid, effort).values())
+
+
+def test_a_predictor_with_many_gaps_goes_only_to_methods_that_bear_them(windy):
+    data = windy[0].assign(snow=windy[0].wind.where(windy[0].wind > 0))
+    entries = candidates(Survey.of(data, 2, Possible(), ["wind", "snow"]), "normal")
+    assert {"wind", "snow"} & set(entries["emos"]["predictors"]) == {"wind"}
+    assert {"wind", "snow"} < set(entries["forest"]["predictors"])
 
 
 def test_rain_is_not_given_to_the_kalman_filter():
     rain = replace(STATION, bounded=True, often_on_bound=True, skewed=True)
-    assert "kalman" in candidates(STATION, "normal", []).keys() - candidates(rain, "normal", [])
+    assert "kalman" in candidates(STATION, "normal").keys() - candidates(rain, "normal")
 
 
 def test_a_blend_that_is_a_fifth_too_wide_is_narrowed_by_that():
