@@ -113,6 +113,8 @@ class _Inspection:
         equal &= (observed[1:] > floor) & (observed[1:] != self.high)
         row, column = np.nonzero(equal)
         free = ~np.isin(observed[row, column], self.norms["bounds"].values.astype("f4"))
+        third = observed[np.maximum(row - 1, 0), column]
+        free &= (third == observed[row, column]) | np.isnan(third)
         row, column = row[free], column[free]
         at = row + 1, column
         before, forecasts = self._before(at, observed, self.expected)
