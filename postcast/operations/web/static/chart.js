@@ -26,9 +26,9 @@ function stretches(rows, ...names) {
 
 export class Chart {
   /** `x` and `y` hold the values to make room for. A mark reads its x from the column `along`. */
-  constructor({ name, width, height, x, y, along, isTime, zone, left: least = 0, xLabel, yLabel, yTick = tick, xTick = tick }) {
+  constructor({ name, width, height, x, y, along, isTime, zone, ticks, left: least = 0, xLabel, yLabel, yTick = tick, xTick = tick }) {
     const [yTicks, span] = [roundSteps(...extent(y), height / 42), extent(x)];
-    const xTicks = isTime ? timeTicks(span, width / 62, zone) : roundSteps(...span, 5);
+    const xTicks = ticks ?? (isTime ? timeTicks(span, width / 62, zone) : roundSteps(...span, 5));
     const slack = isTime ? 0.03 * (span[1] - span[0]) || HOUR : 0;
     const [low, high] = [span[0] - slack, span[1] + slack];
     const left = Math.max(least, 12 + 6.5 * Math.max(...yTicks.map((t) => yTick(t).length)) + (yLabel ? 16 : 0));
@@ -46,7 +46,7 @@ export class Chart {
       ]),
       isTime && xTicks.filter((t) => zone.wall(t) % (24 * HOUR) === 0).map((t) =>
         svg("line", { class: "grid", x1: this.x(t), x2: this.x(t), y1: top, y2: bottom })),
-      xTicks.map((t) => text(isTime ? timeName(zone.wall(t)) : xTick(t), this.x(t), bottom + 16)),
+      xTicks.map((t) => text(isTime ? (ticks ? `${shortDay(zone.wall(t))}, ${clock(zone.wall(t))}` : timeName(zone.wall(t))) : xTick(t), this.x(t), bottom + 16)),
       xLabel && text(xLabel, (left + right) / 2, height - 4),
       yLabel && text(yLabel, -(top + bottom) / 2, 11, "middle", { transform: "rotate(-90)" }));
   }

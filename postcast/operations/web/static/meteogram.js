@@ -16,10 +16,10 @@ export function fanChart({ name, rows, observed, issued, span, threshold, units,
   const [trusted, suspect] = [false, true].map((wanted) => observed.filter((row) => Boolean(row.flag) === wanted));
   const hasValues = rows.some((row) => row["q0.5"] != null);
   const chance = chanceColumn(threshold);
-  const frame = { name, width, height, x: span ?? all.map((row) => row.at), along: "at", zone, isTime: true };
+  const frame = { name, width, height, x: span ?? all.map((row) => row.at), along: "at", zone, isTime: true, ticks: rows.length === 1 ? [rows[0].at] : null };
   const y = [...rows.flatMap((row) => [row["q0.05"], row["q0.95"], row.raw]), ...trusted.map((row) => row.observed)];
   const plot = new Chart(hasValues || !threshold ? { ...frame, y, yLabel: units, left: 48 } : { ...frame, y: [0, 1], yTick: format.percent, left: 48 });
-  if (rows.length === 1) plot.lone = (plot.right - plot.left) / 3;
+  if (rows.length === 1) plot.lone = (plot.right - plot.left) / 4;
   plot.strips(all, (row) => row.in_training && { class: "flagged" });
   if (issued) plot.guide([issued, null], [issued, null]);
   if (hasValues || !threshold) {
