@@ -140,7 +140,7 @@ class Feeds:
                 warnings.simplefilter("ignore", PostcastWarning)  # they were given at the time
                 more, also = self._together(reader, [*related, *wanted])
             self._settle([file for file in also if file not in taken], more)
-            data = overlaid(more, data) if set(taken) <= set(also) else overlaid(data, more)
+            data = overlaid(data, more)  # a run that is sent again under another name corrects
         return data
 
     def _related(self, earlier: Sequence[str], data: xr.Dataset | None) -> list[str]:

@@ -16,7 +16,7 @@ from postcast.inference.products import status_counts
 from postcast.models.base import Model
 from postcast.operations.archive.domains import Domain
 from postcast.operations.archive.forecasts import product_columns, store_forecasts
-from postcast.operations.archive.issues import WITHDRAWN, issues_between
+from postcast.operations.archive.issues import WITHDRAWN, issues_at, issues_between
 from postcast.operations.archive.model_files import model_record, store_model, stored_model
 from postcast.operations.archive.times import EARLIEST, LATEST, seconds
 from postcast.operations.cycle.cases import Observed, last_seen, reach
@@ -28,6 +28,7 @@ from postcast.training.as_of import latest_known
 from postcast.training.windows import LATE
 
 _CASES_AT_ONCE = 250_000
+_DAY = 86400
 
 
 class Issuer:
@@ -164,7 +165,12 @@ class Issuer:
         is_stored = np.array([[(time, lead) in self._stored for lead in leads] for time in times])
         made = stored.any(axis=2)
         self.issued += [(times[t], leads[k], in_training[t, k]) for t, k in np.argwhere(made)]
-        self.unforecast |= {times[t] for t, _ in np.argwhere(wanted.any(2) & ~made & ~is_stored)}
+        given = has_input(own).any(axis=2)
+        for t, k in np.argwhere(wanted.any(axis=2) & ~made & ~is_stored):
+            # Against gauge days, the runs of each hour have leads of their own.
+            usual = {issue.lead for issue in issues_at(self.domain, times[t] - _DAY)}
+            if given[t, k] or not given[t].any() or leads[k] in usual:
+                self.unforecast.add(times[t])
         self.cases += int(stored.sum())
         self.filled += int(stored[is_stored].sum())
         status = columns["status"].variable.set_dims({dim: own.sizes[dim] for dim in CASE})

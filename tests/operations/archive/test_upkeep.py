@@ -103,7 +103,9 @@ def test_a_daily_feed_is_stale_after_two_days(copy, hours, stale):
     assert (found["domains"]["rolling"]["stale_forecasts"], found["healthy"]) == (stale, not stale)
 
 
-@pytest.mark.parametrize(("options", "is_kept"), [({"window": "30d", "pooled": True}, True), ({"pooled": True}, False)])
+@pytest.mark.parametrize(
+    ("options", "is_kept"), [({"window": "30d", "pooled": True}, True), ({"pooled": True}, False)]
+)
 def test_an_upgrade_keeps_a_model_whose_options_are_unchanged(copy, tmp_path, options, is_kept):
     cases.ensemble(days=46, stations=3, members=3).to_netcdf(tmp_path / "data.nc")
     experiment = Experiment.parse({"forecasts": {"path": tmp_path / "data.nc"}}, "")

@@ -8,6 +8,7 @@ import pytest
 
 import postcast as pc
 from postcast.distributions.scales import in_own_units
+from tests import cases
 from tests.archives import archived
 
 DAYS = pd.date_range("2021-03-01", periods=44)
@@ -35,10 +36,10 @@ def assert_equals_compare(times):
 
 def test_rain_since_the_runs_start_in_a_file_a_step_meets_gauge_days(cli):
     random = np.random.default_rng(0)
-    cases = pd.MultiIndex.from_product([DAYS, ["a", "b"], HOURS], names=["run", "station", "lead"])
-    steps = pd.Series(random.gamma(0.6, 3, len(cases)), cases, name="tp")
+    index = pd.MultiIndex.from_product([DAYS, ["a", "b"], HOURS], names=["run", "station", "lead"])
+    steps = pd.Series(random.gamma(0.6, 3, len(index)), index, name="tp")
     runs = steps.groupby(["run", "station"]).cumsum().round(2).reset_index()
-    days = steps[cases.get_level_values("lead") > 6].groupby(["run", "station"]).sum()
+    days = steps[index.get_level_values("lead") > 6].groupby(["run", "station"]).sum()
     gauges = (days * random.gamma(9, 0.1, len(days))).round(1).rename("rain").reset_index()
     gauges = gauges.rename(columns={"run": "date"})
     runs.to_csv("runs.csv", index=False)
@@ -66,10 +67,10 @@ def test_rain_since_the_runs_start_in_a_file_a_step_meets_gauge_days(cli):
 
 def test_a_file_a_member_meets_observations_that_come_minutes_after_the_hour(cli):
     random = np.random.default_rng(0)
-    cases = pd.MultiIndex.from_product([DAYS, ["a", "b"]], names=["run", "station"])
-    truth = pd.Series(random.normal(10, 4, len(cases)), cases, name="t")
+    index = pd.MultiIndex.from_product([DAYS, ["a", "b"]], names=["run", "station"])
+    truth = pd.Series(random.normal(10, 4, len(index)), index, name="t")
     for member in range(3):
-        values = (truth + random.normal(1, 1, len(cases))).round(2).reset_index()
+        values = (truth + random.normal(1, 1, len(index))).round(2).reset_index()
         values.to_csv(f"all-m{member}.csv", index=False)
         for day in DAYS[38:43]:
             values[values.run == day].to_csv(f"run-{day:%d}-m{member}.csv", index=False)
@@ -90,3 +91,17 @@ def test_a_file_a_member_meets_observations_that_come_minutes_after_the_hour(cli
             file.rename("in" / file)
         assert cli("run", "c.yaml").status == 0
     assert_equals_compare(4)
+
+
+def test_a_grid_that_is_sent_again_under_another_name_replaces_the_one_in_kelvin(cli):
+    data = cases.as_grid(cases.ensemble(days=50, stations=4, members=3))
+    model = pc.EMOS().fit(data.isel(time=slice(40)))
+    model.save("m.nc")
+    Path("c.yaml").write_text("archive: a.sqlite\ndomains: {g: {model: m.nc, forecasts: in/*.nc}}")
+    run = data[["forecast"]].isel(time=[-1])
+    run.copy(data={"forecast": run.forecast.values + 273}).to_netcdf("in/a.nc")
+    assert "held back" in cli("run", "c.yaml").err
+    run.to_netcdf("in/b.nc")
+    assert cli("run", "c.yaml").err == ""
+    stored = archived("a.sqlite").mean().values.ravel()
+    np.testing.assert_allclose(stored, model.predict(run).mean().values.ravel())

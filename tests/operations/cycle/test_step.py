@@ -239,3 +239,13 @@ def test_categories_are_verified_at_their_edges(archive):
     brier = ((forecast.exceedance(14.0) - (data.observation > 14)) ** 2).mean()
     found = scores(archive, threshold=14)["scores"]
     assert (found["brier"], found["crps"]) == (pytest.approx(brier.item(), 1e-5), None)
+
+
+def test_a_lead_is_missed_only_if_the_runs_of_that_hour_usually_have_it(archive):
+    runs = DATA.isel(time=slice(START, START + 3)).copy(deep=True)
+    runs["forecast"][{"time": 2, "lead": 1}] = np.nan
+    noon = runs.isel(time=[0, 1], lead=[0])
+    noon["time"] = runs.time.values[:2] + np.timedelta64(12, "h")
+    both = xr.concat([runs, noon], "time", data_vars="minimal", join="outer")
+    notes = feed(archive, fitted("kalman"), both.drop_vars("observation")).notes
+    assert "1 issue time with a lead that no site has a forecast for (2020-03-03T00:00)" in notes[0]
