@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from postcast.evaluation.page import COLOURS, Picture, Section, figure, style
 from postcast.evaluation.plots.maps import site_map
+from postcast.evaluation.plots.names import Names
 from postcast.models.networks.stations import StationNetwork
 
 _NAMED = 60  # more names than this would cover the graph
@@ -35,15 +36,13 @@ def draw_graph(fitted: StationNetwork, left_out: tuple[str, ...] = ()) -> Figure
     children = np.bincount(edges[:, 0], minlength=len(shown))
     coords = {"lat": ("station", lat[shown]), "lon": ("station", lon[shown])}
     counts = xr.DataArray(children[shown], coords, "station")
-    dots = site_map(
-        ax, counts, "children", vmin=0, vmax=max(1, children.max()), extend="neither", zorder=3
-    )
+    colours = {"vmin": 0, "vmax": max(1, children.max()), "extend": "neither", "zorder": 3}
+    dots = site_map(ax, counts, "children", coasts=bool(placed), **colours)
     places = np.full((len(shown), 2), np.nan)
     places[shown] = dots.get_offsets()  # type: ignore[attr-defined]
     _arrows(ax, places[edges[:, 0]], places[edges[:, 1]])
-    for node in np.flatnonzero(shown) if shown.sum() <= _NAMED else ():
-        offset = {"xytext": (0, 7), "textcoords": "offset points", "zorder": 4}
-        ax.annotate(fitted.names[node][:20], places[node], ha="center", fontsize=7, **offset)
+    if shown.sum() <= _NAMED:
+        Names(ax, fitted.names, places, radius=5)
     if not placed:
         ax.set_axis_off()
     return fig

@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from postcast.datasets.gridded.regrid import regrid
 from postcast.errors import PostcastError, suggest
 from postcast.evaluation.page import figure, style
-from postcast.evaluation.plots.maps import has_positions, site_map
+from postcast.evaluation.plots.maps import draw_coasts, has_positions, site_map
 from postcast.models.downscaling.cca import CCA
 from postcast.models.downscaling.pattern import Pattern
 from postcast.models.downscaling.weather_types import TypingModel
@@ -42,7 +42,9 @@ def _draw(ax: Axes, field: xr.DataArray, reach: float) -> ScalarMappable:
     lat, lon = (field[dim].values for dim in _GRID)
     levels = MaxNLocator(14, symmetric=True).tick_values(-reach, reach)
     ax.set_aspect(1 / max(np.cos(np.radians(lat.mean())), 0.2))
-    return ax.contourf(lon, lat, field.values, levels, cmap="RdBu_r")
+    drawn = ax.contourf(lon, lat, field.values, levels, cmap="RdBu_r")
+    draw_coasts(ax)
+    return drawn
 
 
 def _rows_of_maps(
