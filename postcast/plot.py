@@ -10,5 +10,26 @@ from postcast.evaluation.plots.site_scores import map
 rank_histogram = rank
 
 __all__ = [
-    "brier_by_site", "by_hour", "by_lead", "by_month", "coefficients", "fan", "importance", "leaderboard", "loss", "map", "meteogram", "pit", "quantile_reliability", "rank", "rank_histogram", "reliability", "roc", "sharpness", "spread_error", "trace", "value", "weights",
+    "brier_by_site",
+    "by_hour",
+    "by_lead",
+    "by_month",
+    "coefficients",
+    "fan",
+    "importance",
+    "leaderboard",
+    "loss",
+    "map",
+    "meteogram",
+    "pit",
+    "quantile_reliability",
+    "rank",
+    "rank_histogram",
+    "reliability",
+    "roc",
+    "sharpness",
+    "spread_error",
+    "trace",
+    "value",
+    "weights",
 ]

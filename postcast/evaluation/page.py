@@ -3,7 +3,7 @@
 import base64
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, TypeAlias
@@ -47,8 +47,18 @@ def style() -> Any:
 
 @dataclass(frozen=True)
 class Picture:
-    figure: Figure
+    """Several figures stand side by side, or on a phone one below the other.
+
+    `key` is their legend: the `color`, `linestyle` and `label` of each line.
+    """
+
+    figure: Figure | Sequence[Figure]
     caption: str
+    key: Sequence[Mapping[str, Any]] = ()
+
+    @property
+    def figures(self) -> Sequence[Figure]:
+        return [self.figure] if isinstance(self.figure, Figure) else self.figure
 
 
 @dataclass(frozen=True)
@@ -58,15 +68,31 @@ class Notice:
     text: str
 
 
-Block: TypeAlias = str | Notice | Picture | pd.DataFrame
+@dataclass(frozen=True)
+class Details:
+    """Blocks that stay folded under their `summary` until the reader opens them."""
+
+    summary: str
+    blocks: Sequence["Block"]
+
+
+Block: TypeAlias = str | Notice | Picture | Details | pd.DataFrame
 
 
 @dataclass(frozen=True)
 class Section:
-    """A heading over paragraphs, notices, pictures and tables (shown without their index)."""
+    """A heading over paragraphs, notices, pictures and tables (shown without their index).
+
+    A `folded` section shows its heading alone until it is opened, unless it holds a notice.
+    """
 
     title: str
     blocks: Sequence[Block]
+    folded: bool = False
+
+    @property
+    def closed(self) -> bool:
+        return self.folded and not any(isinstance(block, Notice) for block in self.blocks)
 
 
 def templates(*packages: str) -> Environment:

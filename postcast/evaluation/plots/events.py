@@ -141,9 +141,9 @@ def roc(
     _base_rate(result, event, shown[0])
     with canvas(ax, _SQUARE) as ax:
         for model in shown:
-            label = f"{model}, area {result.score(model, f'roc_area{event}'):.3f}"
-            look = line(result.board, model) | {"label": label}
-            ax.plot(*_rates(result.board, model, event), **look)
+            alarms, hits = _rates(result.board, model, event)
+            label = f"{model}, area {np.trapezoid(hits, alarms):.3f}"
+            ax.plot(alarms, hits, **line(result.board, model) | {"label": label})
         ax.plot([0, 1], [0, 1], **GUIDE)
         _frame(ax, event_title(result, event), "false alarm rate", "hit rate")
         add_legend(ax, legend, "lower right")

@@ -186,7 +186,10 @@ def _categories(ax: Axes, site: Site, x: np.ndarray, step: float) -> None:
     shares = parameters["probabilities"].broadcast_like(site.observed).transpose(..., "category")
     edges = parameters["edges"].broadcast_like(site.observed).transpose(..., "edge")
     tops = shares.values.cumsum(axis=1)
-    bottoms, tints = tops - shares.values, colormaps["YlGnBu"](np.linspace(0.1, 0.75, tops.shape[1]))
+    bottoms, tints = (
+        tops - shares.values,
+        colormaps["YlGnBu"](np.linspace(0.1, 0.75, tops.shape[1])),
+    )
     for i, name in enumerate(_category_names(edges, symbol(site.forecast.units))):
         look = {"color": tints[i], "linewidth": 0, "label": name}
         _boxes(ax, x, 0.9 * step, bottoms[:, i], tops[:, i], look)

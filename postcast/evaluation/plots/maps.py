@@ -56,6 +56,7 @@ def site_map(
     if coasts:
         draw_coasts(ax)
     ax.set(xlabel="longitude", ylabel="latitude")
+    ax.ticklabel_format(useOffset=False)
     ax.locator_params(nbins=4, steps=[1, 2, 5, 10])
     if colourbar:
         text = str(values.name or "") if label is None else label

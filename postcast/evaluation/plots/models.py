@@ -202,7 +202,10 @@ def trace(values: xr.DataArray, *, ax: Axes | None = None) -> Axes:
     steps = np.minimum(steps / np.median(steps), _GAP) if len(steps) else steps
     x, breaks = np.cumsum([0, *steps]), np.flatnonzero(steps >= _GAP) + 1
     levels = np.nanquantile(values.values.reshape(len(x), -1), (0.1, 0.5, 0.9), axis=1)
-    broken, (low, middle, high) = np.insert(x, breaks, x[breaks]), np.insert(levels, breaks, np.nan, 1)
+    broken, (low, middle, high) = (
+        np.insert(x, breaks, x[breaks]),
+        np.insert(levels, breaks, np.nan, 1),
+    )
     ticks = np.linspace(0, len(x) - 1, min(3, len(x))).astype(int)
     with canvas(ax, (8.0, 2.6)) as ax:
         ax.fill_between(broken, low, high, color=COLOURS[0], alpha=0.25, linewidth=0)

@@ -1,4 +1,4 @@
-"""Choosing the site, lead, run and period that a plot of forecasts shows. No default sees a score."""
+"""The site, lead, run and period that a plot of forecasts shows. No default sees a score."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -8,12 +8,14 @@ import pandas as pd
 import xarray as xr
 
 from postcast.datasets.cases.layout import site_dims, valid_time
+from postcast.datasets.cases.roots import on_scale
 from postcast.datasets.cases.sphere import on_sphere
 from postcast.datasets.config.sources import ONLY_SITE
 from postcast.distributions.forecast import Forecast
 from postcast.distributions.scales import in_own_units
 from postcast.errors import PostcastError, suggest
 from postcast.evaluation.comparing.outcome import Outcome
+from postcast.evaluation.comparing.trial import observations
 from postcast.evaluation.comparing.verdict import lead_name
 from postcast.evaluation.page import COLOURS
 from postcast.evaluation.plots.canvas import colour
@@ -64,7 +66,9 @@ class Site:
             run = int(abs(times - (wanted := _instant(time))).argmin())
             if times[run] != wanted:
                 nearest = moment(times[run])
-                raise PostcastError(f"there is no run of {moment(wanted)}; the nearest is {nearest}")
+                raise PostcastError(
+                    f"there is no run of {moment(wanted)}; the nearest is {nearest}"
+                )
         site = self._part(time=run, lead=np.argsort(self.observed["lead"].values))
         return site._kept("lead", np.flatnonzero(site._covered().values), "from that run")
 
@@ -85,20 +89,22 @@ class Site:
 
     def _telling_lead(self) -> int:
         covered, leads = self._covered(), self.observed["lead"].values
-        values = self.observed.where(covered)
-        if not values.count() and self.forecast.kind != "categorical":
-            values = self.forecast.median().broadcast_like(covered)
-        cases = (values.notnull() if values.count() else covered).sum("time").values
+        values = pd.DataFrame(np.where(covered, self.observed, np.nan))
+        if values.isna().all(axis=None) and self.forecast.kind != "categorical":
+            values = pd.DataFrame(self.forecast.median().broadcast_like(covered).values)
+        cases = values.count().to_numpy()
+        cases = cases if cases.any() else covered.values.sum(axis=0)
         usable = cases >= cases.max() / 2
         ahead = usable & (leads > np.timedelta64(0))  # lead 0 is an analysis
         usable = ahead if ahead.any() else usable
-        spread = np.nan_to_num(values.transpose("time", "lead").to_pandas().std().to_numpy())
+        spread = np.nan_to_num(values.std().to_numpy())
         if not self.forecast.quantity.is_angle:
             usable &= spread >= _TELLING * spread[usable].max()
         return int(np.flatnonzero(usable)[leads[usable].argmin()])
 
     def _covered(self) -> xr.DataArray:
-        return self.forecast.covered().broadcast_like(self.observed)
+        covered = self.forecast.covered().variable.set_dims(self.observed.sizes)
+        return self.observed.copy(data=covered.values)
 
     def _part(self, **positions: Any) -> Self:
         return replace(
@@ -115,30 +121,35 @@ def one_site(
     source: Source, data: Observed, model: str | None, station: Any, lat: Any, lon: Any
 ) -> Site:
     forecast, data, model, tint = _one_model(source, data, model)
-    forecast, everything = on_all_dims(in_own_units(forecast)), None
+    if not isinstance(source, Outcome):
+        forecast = on_all_dims(forecast)
     if forecast.parameters["time"].dtype.kind != "M":
         raise PostcastError("this plot needs dates of the usual calendar along `time`")
+    if isinstance(data, xr.Dataset) and "observation" not in data:
+        data = None  # as for a forecast of the future
     sites = _site_labels(forecast)
-    if data is not None and not (isinstance(data, xr.Dataset) and "observation" not in data):
-        forecast, everything = with_observed(forecast, data)
     if station is not None or lat is not None or lon is not None:
         flat = _find(sites, _plain(station), lat, lon)
     elif isinstance(source, Outcome):
         flat = int(source.board.by("site", "n").values.argmax())
     else:
         cases = forecast.covered() * 1
-        if everything is not None:
-            cases = cases * (1 + on_cases_of(forecast, everything).notnull())
+        if data is not None:
+            cases = cases * (1 + on_cases_of(*with_observed(forecast, data)).notnull())
         flat = int(cases.sum(("time", "lead")).broadcast_like(sites).values.argmax())
     index = dict(zip(sites.dims, np.unravel_index(flat, sites.shape), strict=True))
-    forecast = forecast.isel({dim: [i] for dim, i in index.items()}).compute()
-    if everything is None:
-        everything = xr.DataArray(np.nan)
-    observed = on_cases_of(forecast, everything).compute()
-    first = dict.fromkeys(sites.dims, 0)
-    where = site_name(sites, flat) if sites.dims else ""
+    if isinstance(source, Outcome):  # its forecasts and data have the same labels
+        forecast = in_own_units(forecast.isel(index).compute())
+        cases = source.data[["observation"]].isel(index).sel(time=forecast.parameters["time"].values)
+        observed = observations(on_scale(cases.compute(), None))
+    else:
+        forecast = in_own_units(forecast.isel({dim: [i] for dim, i in index.items()}).compute())
+        given = (forecast, xr.DataArray(np.nan)) if data is None else with_observed(forecast, data)
+        first = dict.fromkeys(sites.dims, 0)
+        forecast, observed = given[0].isel(first), on_cases_of(*given).compute().isel(first)
+    where = site_in_words(sites, flat) if sites.dims else ""
     name = " at ".join(filter(None, [model, "" if where == ONLY_SITE else where]))
-    return Site(forecast.isel(first), observed.isel(first), name, tint)
+    return Site(forecast, observed, name, tint)
 
 
 def _one_model(
@@ -198,6 +209,12 @@ def site_name(sites: xr.DataArray, flat: int) -> str:
     lat, lon = (round(float(label), 3) for label in labels)
     lon = round((lon + 180) % 360 - 180, 3)
     return f"{abs(lat):g}° {'NS'[lat < 0]}, {abs(lon):g}° {'EW'[lon < 0]}"
+
+
+def site_in_words(sites: xr.DataArray, flat: int) -> str:
+    """In a sentence, a bare number would not read as a name."""
+    name = site_name(sites, flat)
+    return f"station {name}" if name.isdigit() else name
 
 
 def moment(time: Any) -> str:

@@ -225,7 +225,7 @@ def short(name: str) -> str:
 
 
 def hour_ticks(ax: Axes, hours: np.ndarray) -> None:
-    if len(hours) <= 8 and np.diff(hours).min(initial=np.inf) >= np.ptp(hours) / 10:
+    if len(hours) <= 8 and (np.diff(hours) >= np.ptp(hours) / 10).all():
         ax.set_xticks(hours)
     else:
         ax.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 1.2, 2.4, 3, 4.8, 6, 10], integer=True))

@@ -17,12 +17,9 @@ from postcast.evaluation.plots.maps import has_positions, site_map
 from postcast.evaluation.plots.scores import with_metric
 from postcast.evaluation.plots.sources import Observed, Source, chosen_model
 
-LEAST_CASES = 20  #: for a site's score to be compared with others'
 _ERRORS = ("crps", "rps", "brier", "mae", "rmse", "mse", "pinball")
 _ABOUT_ZERO = ("bias", "bss", "crpss", "crpss_raw", "rpss")
-_UNPLACED = (
-    "a map needs the sites' `lat` and `lon`; for stations, give them with the key `places`"
-)
+_UNPLACED = "a map needs the sites' `lat` and `lon`; for stations, give them with the key `places`"
 
 
 def map(
@@ -88,7 +85,9 @@ def usual_cases(board: Scoreboard) -> int:
     return math.ceil(np.median(cases[cases > 0]) / 2)
 
 
-def site_skill(board: Scoreboard, model: str, rival: str, metric: str | None = None) -> xr.DataArray:
+def site_skill(
+    board: Scoreboard, model: str, rival: str, metric: str | None = None
+) -> xr.DataArray:
     scores = board.by("site", metric)
     own, theirs = (scores.sel(model=name, drop=True) for name in (model, rival))
     return 1 - own / theirs.where(theirs > 0)
@@ -109,7 +108,9 @@ def _scores(
     values = board.by("site", metric).sel(model=model, drop=True)
     if against is not None:
         if without_event(metric) not in _ERRORS:
-            raise PostcastError(f"{metric} has no skill score; `against` takes {', '.join(_ERRORS)}")
+            raise PostcastError(
+                f"{metric} has no skill score; `against` takes {', '.join(_ERRORS)}"
+            )
         values, label = site_skill(board, model, against, metric), f"skill over {against}"
     least = usual_cases(board) if least_cases is None else least_cases
     return values.where(board.by("site", "n") >= least), label, model

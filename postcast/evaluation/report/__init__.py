@@ -2,7 +2,15 @@
 
 from postcast.evaluation.comparing.outcome import Outcome
 from postcast.evaluation.page import style, write_page
-from postcast.evaluation.report import breakdown, calibration, events, fan, leaderboard, models
+from postcast.evaluation.report import (
+    breakdown,
+    calibration,
+    events,
+    fan,
+    leaderboard,
+    models,
+    sites,
+)
 from postcast.files import PathLike
 
 
@@ -12,6 +20,7 @@ def write_report(result: Outcome, path: PathLike) -> None:
         *leaderboard.sections(result),
         *calibration.sections(result),
         *breakdown.sections(result),
+        *sites.sections(result),
         *fan.sections(result),
         *events.sections(result),
         *models.sections(result),

@@ -1,66 +1,42 @@
 """Whether the stated uncertainty is the real one: histograms, intervals, spread and error."""
 
-import math
-
-import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from postcast.evaluation.comparing.outcome import Outcome
 from postcast.evaluation.comparing.standings import Scoreboard
-from postcast.evaluation.comparing.tallies.scan import rank_count
 from postcast.evaluation.comparing.tallies.summaries import INTERVALS
-from postcast.evaluation.page import Block, Picture, Section
-from postcast.evaluation.report.look import (
-    GUIDE,
-    WIDTH,
-    colour,
-    in_units,
-    line,
-    lined_up,
-    lines,
-    sheet,
+from postcast.evaluation.page import Block, Details, Picture, Section
+from postcast.evaluation.plots.calibration import (
+    lacks_pit,
+    lacks_ranks,
+    pit,
+    quantile_reliability,
+    rank,
+    spread_error,
 )
-
-_SPREAD_GROUPS = 8
+from postcast.evaluation.plots.canvas import lines
+from postcast.evaluation.report.look import THIRD, drawn, lined_up
 
 
 def sections(result: Outcome) -> list[Section]:
     board = result.board
-    models = [model for model in board.order if ("all", model, "pit") in board.tally.sums]
+    models = [model for model in board.order if not lacks_pit(result, model)]
     if not models:
         return []
-    blocks: list[Block] = [_histograms(result, models), _intervals(board, models)]
-    blocks += [
+    ends = (
         "Intervals include their ends, so they cover more than they state where many outcomes "
         "equal a bound, as dry days do. Even the full range of a calibrated ensemble of M members "
         "covers only (M − 1)/(M + 1)."
-    ]
-    return [Section("Calibration", [*blocks, _spread_and_error(result, models)])]
+    )
+    blocks: list[Block] = [_histograms(result, models), _intervals(board, models), ends]
+    blocks.append(Details("Spread, error and quantiles", [_spread_and_error(result, models)]))
+    return [Section("Calibration", blocks)]
 
 
 def _histograms(result: Outcome, models: list[str]) -> Picture:
-    board = result.board
-    rows = math.ceil(len(models) / 4)
-    columns = math.ceil(len(models) / rows)
-    fig, axes = sheet(rows, columns, (min(WIDTH, 0.6 + 3 * columns), 2.2 * rows), gaps=(0.45, 0.75))
-    for spare in axes[len(models) :]:
-        spare.remove()
-    for ax, model in zip(axes, models, strict=False):
-        counts = board.tally.whole(model, "pit")
-        bins, density = len(counts), counts / counts.mean()
-        forecast = result.forecasts.get(model)
-        ranks = forecast is not None and rank_count(forecast) == bins
-        edges = np.arange(bins + 1) + 0.5 if ranks else np.linspace(0, 1, bins + 1)
-        ax.stairs(density, edges, fill=True, color=colour(board, model), alpha=0.75)
-        ax.axhline(1, **GUIDE)
-        ax.set(title=model, xlabel="rank of the observation" if ranks else "PIT")
-        ax.set(xlim=edges[[0, -1]], ylim=(0, max(2, 1.05 * density.max())))
-        ax.locator_params(axis="x", nbins=4, integer=ranks)
-        ax.locator_params(axis="y", nbins=4)
-    axes[0].set_ylabel("relative frequency")
+    plots = {model: pit if lacks_ranks(result, model) else rank for model in models}
     return Picture(
-        fig,
+        [drawn(plot, result, model=m, size=(THIRD, 2.2), left=0.6) for m, plot in plots.items()],
         "Rank histograms of ensembles and PIT histograms of distributions, with ties broken at "
         "random. Flat is calibrated; a U means too little spread, a hump too much, a slope a bias.",
     )
@@ -79,30 +55,13 @@ def _intervals(board: Scoreboard, models: list[str]) -> pd.DataFrame:
 def _spread_and_error(result: Outcome, models: list[str]) -> Picture:
     board = result.board
     shown = [m for m in models if m != "climatology" or len(models) == 1]
-    fig, (ax, levels) = sheet(1, 2, (WIDTH, 3.4), lines(board, shown))
-    top = max(_spread_curve(ax, board, model) for model in shown) * 1.08 or 1.0
-    for model in shown:
-        below = np.append(0, board.tally.whole(model, "pit").cumsum())
-        levels.plot(np.linspace(0, 1, len(below)), below / below[-1], **line(board, model))
-    levels.plot([0, 1], [0, 1], **GUIDE)
-    levels.set(
-        xlabel="level of the quantile", ylabel="share observed below it", xlim=(0, 1), ylim=(0, 1)
-    )
-    ax.plot([0, top], [0, top], **GUIDE)
-    ax.set(xlabel=in_units(result, "spread"), ylabel=in_units(result, "RMSE of the mean"))
-    ax.set(xlim=(0, top), ylim=(0, top))
     return Picture(
-        fig,
-        "Left: error against spread, in groups of about equally many cases; above the diagonal a "
-        "forecast is overconfident. Right: on the diagonal, quantiles can be taken at their word.",
+        [
+            drawn(p, result, models=shown, legend=False)
+            for p in (spread_error, quantile_reliability)
+        ],
+        "Error against spread, in groups of about equally many cases: above the diagonal a "
+        "forecast is overconfident. Then the quantiles, which on the diagonal can be taken at "
+        "their word.",
+        lines(board, shown),
     )
-
-
-def _spread_curve(ax: Axes, board: Scoreboard, model: str) -> float:
-    sums = board.tally.whole(model, "spread")
-    middle = (sums[0].cumsum() - sums[0] / 2) / max(1, sums[0].sum())
-    group = np.minimum(middle * _SPREAD_GROUPS, _SPREAD_GROUPS - 1).astype(int)
-    count, *squares = (np.bincount(group, values) for values in sums)
-    spread, error = (np.sqrt(total[count > 0] / count[count > 0]) for total in squares)
-    ax.plot(spread, error, marker="o", markersize=4, **line(board, model))
-    return float(max(spread.max(initial=0), error.max(initial=0)))

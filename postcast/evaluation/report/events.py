@@ -1,16 +1,16 @@
 """For each threshold: the Brier score, reliability, ROC, economic value, and skill by site."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from postcast.evaluation.comparing.outcome import Outcome
 from postcast.evaluation.comparing.standings import Scoreboard
-from postcast.evaluation.comparing.tallies.block import RELIABILITY_BINS
-from postcast.evaluation.comparing.verdict import event_name
-from postcast.evaluation.page import Block, Picture, Section
-from postcast.evaluation.report.look import GUIDE, WIDTH, colour, line, lined_up, lines, sheet
-from postcast.evaluation.scores.probability import relative_value
+from postcast.evaluation.page import Block, Details, Picture, Section
+from postcast.evaluation.plots.canvas import event_title, lines
+from postcast.evaluation.plots.events import brier_by_site, reliability, roc, sharpness, value
+from postcast.evaluation.report.look import THIRD, drawn, lined_up
 
 _PROBABILITY = {
     "brier": "Brier",
@@ -31,18 +31,21 @@ _YES_OR_NO = {
     "heidke": "Heidke",
 }
 _DRAWN_EVENTS = 6
-_DRAWN_SITES = 3000
-_LEAST_IN_BIN = 5  # cases, for a point of the reliability diagram
+_OPEN_EVENTS = 2
 
 
 def sections(result: Outcome) -> list[Section]:
     board = result.board
     scored = [event for event in board.events if f"brier{event}" in board.values]
     spaced = np.linspace(0, len(scored) - 1, _DRAWN_EVENTS).round()
-    return [_section(board, event, i in spaced) for i, event in enumerate(scored)]
+    return [
+        Section(event_title(result, event), _blocks(result, event, i in spaced), i >= _OPEN_EVENTS)
+        for i, event in enumerate(scored)
+    ]
 
 
-def _section(board: Scoreboard, event: str, drawn: bool) -> Section:
+def _blocks(result: Outcome, event: str, pictured: bool) -> list[Block]:
+    board = result.board
     models = [m for m in board.order if not np.isnan(board.values.loc[m, f"brier{event}"])]
     rate, reference = (
         board.score(models[0], f"{m}{event}") for m in ("base_rate", "brier_reference")
@@ -53,14 +56,11 @@ def _section(board: Scoreboard, event: str, drawn: bool) -> Section:
         f"a forecast has a Brier score of {reference:.4g}.",
         _table(board, event, models, _PROBABILITY),
     ]
-    if drawn and 0 < rate < 1:
-        blocks.append(_diagrams(board, event, models, rate))
-        if (board.by("site", "n") > 0).sum() > 2:
-            blocks.append(_by_frequency(board, event, models))
-    blocks.append("As a yes or no, with yes where the probability exceeds one half:")
-    return Section(
-        event_name(event).capitalize(), [*blocks, _table(board, event, models, _YES_OR_NO)]
-    )
+    if pictured and 0 < rate < 1:
+        blocks.append(_diagrams(result, event, models))
+        blocks.append(_sharpness_and_sites(result, event, models))
+    summary = "As a yes or no, with yes where the probability exceeds one half"
+    return [*blocks, Details(summary, [_table(board, event, models, _YES_OR_NO)])]
 
 
 def _table(board: Scoreboard, event: str, models: list[str], names: dict[str, str]) -> pd.DataFrame:
@@ -69,74 +69,34 @@ def _table(board: Scoreboard, event: str, models: list[str], names: dict[str, st
     return lined_up(table.rename_axis("model").reset_index())
 
 
-def _diagrams(board: Scoreboard, event: str, models: list[str], rate: float) -> Picture:
-    fig, (reliability, roc, value) = sheet(1, 3, (WIDTH, 3.7), lines(board, models), gaps=(0.65, 0))
-    above, below = reliability.get_subplotspec().subgridspec(
-        2, 1, height_ratios=[3, 1], hspace=0.12
-    )
-    reliability.set_subplotspec(above)
-    sharpness = fig.add_subplot(below)
-    daily, ratios = board.tally.by_day(), np.linspace(0, 1, 201)[1:-1]
-    ratios = np.union1d(ratios, np.geomspace(rate / 10, rate, 20))
-    for model in models:
-        binned, stated, fine = (
-            daily(model, f"{t}{event}").sum(0) for t in ("binned", "stated", "roc")
-        )
-        cases, look = binned[0::2] + binned[1::2], line(board, model)
-        full = cases >= min(_LEAST_IN_BIN, cases.max())
-        points = stated[full] / cases[full], binned[1::2][full] / cases[full]
-        reliability.plot(*points, marker="o", markersize=3.5, **look)
-        sharpness.stairs(cases / cases.sum(), np.linspace(0, 1, RELIABILITY_BINS + 1), **look)
-        alarms, hits = (np.append(0, c[::-1].cumsum()) / c.sum() for c in (fine[0::2], fine[1::2]))
-        roc.plot(alarms, hits, **look)
-        best = relative_value(hits[:, None], alarms[:, None], rate, ratios).max(axis=0)
-        value.plot(ratios, best, **look)
-    for ax in (reliability, roc):
-        ax.plot([0, 1], [0, 1], **GUIDE)
-    value.axvline(rate, **GUIDE)
-    _frame(reliability, "Reliability", "", "observed frequency")
-    _frame(roc, "ROC", "false alarm rate", "hit rate")
-    _frame(value, "Economic value", "cost / loss", "share of a perfect forecast's value")
-    reliability.tick_params(labelbottom=False)
-    sharpness.set(xlim=(-0.02, 1.02), xlabel="forecast probability", ylabel="share")
+def _diagrams(result: Outcome, event: str, models: list[str]) -> Picture:
+    best = next((model for model in models if model in result.board.contenders), models[0])
+    look = {"size": (THIRD, 3.2), "left": 0.6, "titled": False}
+    options: dict[str, Any] = {"threshold": event, "models": models, "legend": False, **look}
+    figures = [drawn(reliability, result, intervals=best, **options)]
     return Picture(
-        fig,
-        "Left: reliable probabilities lie on the diagonal; the histogram shows how sharp they are. "
-        "Middle: the nearer the top left corner, the better events are told from non-events. "
-        "Right: the envelope of the value curves, for a user who acts at the probability that "
-        "proved best; the dotted line is the base rate.",
+        figures + [drawn(plot, result, **options) for plot in (roc, value)],
+        f"Reliability: reliable probabilities lie on the diagonal, and the bars are the 95 % "
+        f"intervals of {best}. ROC: the nearer the top left corner, the better events are told "
+        "from non-events. Economic value: for a user who acts at the probability that proved "
+        "best; the dotted line is the base rate.",
+        lines(result.board, models),
     )
 
 
-def _frame(ax: Axes, title: str, x: str, y: str) -> None:
-    ax.set(title=title, xlabel=x, ylabel=y, xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
-
-
-def _by_frequency(board: Scoreboard, event: str, models: list[str]) -> Picture:
+def _sharpness_and_sites(result: Outcome, event: str, models: list[str]) -> Details:
+    board = result.board
     shown = [m for m in models if m == "raw"] + [m for m in models if m in board.contenders][:3]
-    frequency, brier, skill = (
-        board.by("site", f"{name}{event}") for name in ("base_rate", "brier", "bss")
-    )
-    sites = np.flatnonzero(board.by("site", "n").values)
-    sites = sites[:: -(-len(sites) // _DRAWN_SITES)]
-    dots = {"marker": "o", "linestyle": "", "markersize": 5 if len(sites) < 100 else 2}
     shown = list(dict.fromkeys(shown)) or models
-    legend = [{**look, **dots, "markersize": 5} for look in lines(board, shown)]
-    fig, (left, right) = sheet(1, 2, (WIDTH, 3.0), legend, sharex=True)
-    for model in shown:
-        x, score, gain = (
-            a.sel(model=model).values.ravel()[sites] for a in (frequency, brier, skill)
+    look = {"size": (THIRD, 2.8), "titled": False}
+    options: dict[str, Any] = {"threshold": event, "models": shown, "legend": False, **look}
+    figures = [drawn(sharpness, result, **options)]
+    summary, caption = "Sharpness", "Sharp probabilities lie near 0 and 1."
+    if (board.by("site", "n") > 0).sum() > 2:
+        figures += [drawn(brier_by_site, result, skill=s, **options) for s in (False, True)]
+        summary += ", and the Brier score of each site"
+        caption += (
+            " Each dot is a site. The dotted curve is the score of always forecasting its "
+            "frequency: a rare event has a low Brier score even without skill."
         )
-        look = {"color": colour(board, model), "alpha": 0.7, "markeredgewidth": 0, **dots}
-        left.plot(x, score, **look)
-        right.plot(x, np.maximum(gain, -1), **look)
-    rates = np.linspace(*np.clip(left.get_xlim(), 0, 1))
-    left.plot(rates, rates * (1 - rates), **GUIDE)
-    right.axhline(0, **GUIDE)
-    left.set(xlabel="the site's frequency of the event", ylabel="Brier score", ylim=(0, None))
-    right.set(xlabel="the site's frequency of the event", ylabel="Brier skill (cut off at −1)")
-    return Picture(
-        fig,
-        "Each dot is a site. The dotted curve is the score of always forecasting its frequency: a "
-        "rare event has a low Brier score even without skill.",
-    )
+    return Details(summary, [Picture(figures, caption, lines(board, shown))])

@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,17 +11,9 @@ from postcast.evaluation.comparing.outcome import Outcome
 from postcast.evaluation.comparing.resampling import LEAST_DAYS, REPLICATES, Difference
 from postcast.evaluation.comparing.standings import Scoreboard
 from postcast.evaluation.comparing.verdict import metric_name, p_text
-from postcast.evaluation.page import Block, Notice, Picture, Section
-from postcast.evaluation.report.look import (
-    GUIDE,
-    WIDTH,
-    colour,
-    decimals,
-    fixed,
-    lined_up,
-    ranking_label,
-    sheet,
-)
+from postcast.evaluation.page import Block, Details, Notice, Picture, Section
+from postcast.evaluation.plots.scores import leaderboard
+from postcast.evaluation.report.look import HALF, decimals, drawn, fixed, lined_up, room_for
 from postcast.evaluation.scores import diebold_mariano
 
 _HEADINGS = {
@@ -60,8 +53,13 @@ def sections(result: Outcome) -> list[Section]:
     blocks += [Notice(result.design) if result.cross_validated else result.design]
     blocks += [_ranking(board), *_cautions(board)]
     if len(board.ranking) > 1:
-        blocks += [_forest(result), _tests(board)]
-    return [Section("Leaderboard", [*blocks, _method(board)])]
+        blocks.append(_forest(result))
+    tests = [_tests(board)] if len(board.ranking) > 1 else []
+    if isinstance(method := _method(board), Notice):
+        blocks += [*tests, method]
+    else:
+        blocks.append(Details("The tests, and how intervals are found", [*tests, method]))
+    return [Section("Leaderboard", blocks)]
 
 
 def _doubts(result: Outcome) -> list[str]:
@@ -102,34 +100,17 @@ def _cautions(board: Scoreboard) -> list[Block]:
 def _forest(result: Outcome) -> Picture:
     board, ranking = result.board, result.board.ranking
     rival = board.baseline or ranking[0]
-    scores = board.table[board.table["metric"] == board.metric].set_index("model")
-    gaps = {model: board.difference(model, rival) for model in ranking}
     # A far-off reference would squeeze the differences that matter into a few pixels.
-    near = [m for m in ranking if m in board.contenders or gaps[m].value <= 0] or ranking
-    near = ranking if near == [rival] else near
-    size, margin = (
-        (WIDTH, 0.8 + 0.28 * len(ranking)),
-        0.25 + 0.075 * min(40, max(map(len, ranking))),
-    )
-    fig, (left, right) = sheet(1, 2, size, left=margin, gaps=(0.3, 0), sharey=True)
-    for row, model in enumerate(ranking):
-        tint, own, gap = colour(board, model), scores.loc[model], gaps[model]
-        left.barh(
-            row, own["value"] if math.isfinite(own["value"]) else 0, 0.65, color=tint, alpha=0.75
-        )
-        left.plot([own["low"], own["high"]], [row, row], color="black", linewidth=1.2)
-        if model in near and model != rival:
-            right.plot([gap.low, gap.high], [row, row], color=tint, linewidth=2)
-            right.plot(gap.value, row, "o", color=tint)
-    right.axvline(0, **GUIDE)
-    left.set_yticks(range(len(ranking)), ranking)
-    left.invert_yaxis()
-    left.set_xlabel(f"{ranking_label(result)}; lower is better")
-    right.set_xlabel(f"difference from {rival}")
+    others = [model for model in ranking if model != rival]
+    near = [m for m in others if m in board.contenders or ranking.index(m) < ranking.index(rival)]
+    look: dict[str, Any] = {"size": (HALF, 0.9 + 0.28 * len(ranking)), "left": room_for(ranking)}
     return Picture(
-        fig,
-        "Scores with 95 % intervals. Models share their good and bad days, so the bars on the left "
-        "may overlap where the paired difference on the right is clear of zero.",
+        [
+            drawn(leaderboard, result, models=ranking, **look),
+            drawn(leaderboard, result, models=near or others, against=rival, **look),
+        ],
+        "Scores with 95 % intervals; lower is better. Models share their good and bad days, so the "
+        "intervals of two scores may overlap where their paired difference is clear of zero.",
     )
 
 
@@ -170,4 +151,6 @@ def all_scores(result: Outcome) -> Section:
         [name, *map(partial(fixed, places=decimals(row)), row)] for name, row in rows.iterrows()
     ]
     table = pd.DataFrame(cells, columns=["metric", *board.order])
-    return Section("All scores", ["scores.csv has these with their 95 % intervals.", table])
+    return Section(
+        "All scores", ["scores.csv has these with their 95 % intervals.", table], folded=True
+    )

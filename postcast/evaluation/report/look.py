@@ -1,89 +1,58 @@
-"""What the report's figures share: a model's colour, legends, and labels with units."""
+"""How the report lays out its figures and tables. The drawing is that of `postcast.plot`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
+from matplotlib.transforms import ScaledTranslation
 
-from postcast.datasets.cases.layout import units_of
-from postcast.evaluation.comparing.outcome import Outcome
-from postcast.evaluation.comparing.standings import Scoreboard
-from postcast.evaluation.comparing.verdict import metric_name
-from postcast.evaluation.page import COLOURS
+from postcast.evaluation.page import Block, Details
+from postcast.moved import forward
 
-GUIDE: dict[str, Any] = {"color": "#1c2530", "linewidth": 0.8, "linestyle": ":", "zorder": 3}
-WIDTH = 9.4  # inches: the page's width
-_REFERENCES = {
-    "raw": ("#1c2530", "-"),
-    "climatology": ("#8a94a0", "--"),
-    "persistence": ("#b9a27c", "-."),
-}
+#: Inches across the page, for figures that stand in twos and in threes.
+HALF, THIRD = 4.75, 3.15
+_OPEN_ROWS = 10
+
+__getattr__ = forward(__name__, "postcast.evaluation.plots.canvas")
 
 
-def line(board: Scoreboard, model: str) -> dict[str, Any]:
-    """References are muted, and each model keeps its colour through the report."""
-    if model in _REFERENCES:
-        colour, dashes = _REFERENCES[model]
-    else:
-        at = [name for name in board.models if name not in _REFERENCES].index(model)
-        colour, dashes = COLOURS[at % len(COLOURS)], ("-", "--", ":")[at // len(COLOURS) % 3]
-    return {"color": colour, "linestyle": dashes, "label": model}
-
-
-def colour(board: Scoreboard, model: str) -> str:
-    return line(board, model)["color"]
-
-
-def sheet(
-    rows: int,
-    columns: int,
-    size: tuple[float, float],
-    legend: Sequence[dict[str, Any]] = (),
-    left: float = 0.75,
-    gaps: tuple[float, float] = (0.75, 0.7),
-    **subplots: Any,
-) -> tuple[Figure, np.ndarray]:
-    """Axes within margins in inches, under a legend of these `line`s.
+def drawn(
+    plot: Callable[..., Any],
+    *given: Any,
+    size: tuple[float, float] = (HALF, 3.1),
+    left: float = 0.7,
+    right: float = 0.15,
+    titled: bool = True,
+    **options: Any,
+) -> Figure:
+    """A figure of `plot(*given, **options)`, within margins in inches.
 
     Margins are fixed because Matplotlib's own layout takes longer than all the drawing.
     """
-    longest = max((len(look["label"]) for look in legend), default=0)
-    tiers = math.ceil(len(legend) / max(1, int(size[0] / (0.6 + 0.07 * longest))))
-    top, bottom, right = 0.28 + 0.2 * tiers, 0.48, 0.15
-    width, height = size[0], size[1] + 0.2 * tiers
-    margins = {
-        "left": left / width,
-        "right": 1 - right / width,
-        "bottom": bottom / height,
-        "top": 1 - top / height,
-        "wspace": gaps[0] * columns / (width - left - right - gaps[0] * (columns - 1)),
-        "hspace": gaps[1] * rows / (height - top - bottom - gaps[1] * (rows - 1)),
-    }
-    fig = Figure(figsize=(width, height))
-    axes = fig.subplots(rows, columns, squeeze=False, gridspec_kw=margins, **subplots)
-    for ax in axes.flat:
-        ax.locator_params(nbins=6)
-    if legend:
-        handles, labels = (
-            [Line2D([], [], **look) for look in legend],
-            [look["label"] for look in legend],
-        )
-        fig.legend(
-            handles,
-            labels,
-            loc="upper center",
-            ncols=math.ceil(len(legend) / tiers),
-            borderaxespad=0,
-        )
-    return fig, axes.ravel()
+    (width, height), fig = size, Figure(figsize=size)
+    ax = fig.add_axes((left / width, 0.5 / height, 1 - (left + right) / width, 1 - 0.8 / height))
+    ax.locator_params(nbins=5, steps=[1, 2, 5, 10])
+    plot(*given, ax=ax, **options)
+    # With labels at given places, Matplotlib need not measure the ticks.
+    inches = fig.dpi_scale_trans
+    ax.xaxis.set_label_coords(0.5, 0, ax.transAxes + ScaledTranslation(0, -0.27, inches))
+    ax.yaxis.set_label_coords(0, 0.5, ax.transAxes + ScaledTranslation(0.2 - left, 0, inches))
+    title = ax.get_title() if titled else ""
+    ax.set_title(title, y=1, fontsize=min(10, 130 * (width - left) / max(1, len(title))))
+    return fig
 
 
-def lines(board: Scoreboard, models: Sequence[str]) -> list[dict[str, Any]]:
-    return [line(board, model) for model in models]
+def room_for(names: Any) -> float:
+    """The left margin, in inches, of a plot that has these names on its vertical axis."""
+    return 0.25 + 0.07 * min(24, max(len(str(name)) for name in names))
+
+
+def folded(summary: str, table: pd.DataFrame) -> Block:
+    """A long table under its summary, and a short one as it is."""
+    return Details(summary, [table]) if len(table) > _OPEN_ROWS else table
 
 
 def decimals(values: Any) -> int:
@@ -109,15 +78,3 @@ def lined_up(table: pd.DataFrame, together: bool = False) -> pd.DataFrame:
         places = shared if together else decimals(table.iloc[:, i])
         table.isetitem(i, [fixed(value, places) for value in table.iloc[:, i]])
     return table
-
-
-def in_units(result: Outcome, text: str) -> str:
-    units = units_of(result.data)
-    return f"{text} ({units})" if units else text
-
-
-def ranking_label(result: Outcome) -> str:
-    metric = result.board.metric
-    if metric == "crps":
-        return in_units(result, "CRPS")
-    return "Brier score" if metric.startswith("brier") else metric_name(metric)

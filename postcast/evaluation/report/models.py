@@ -2,6 +2,7 @@
 
 import pkgutil
 import warnings
+from dataclasses import replace
 from importlib import import_module
 from types import ModuleType
 
@@ -16,7 +17,7 @@ from postcast.inference.products import explain
 
 
 def sections(result: Outcome) -> list[Section]:
-    return [_cases(result), *_panels(result)]
+    return [_cases(result), *(replace(panel, folded=True) for panel in _panels(result))]
 
 
 def _cases(result: Outcome) -> Section:

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from postcast.evaluation.page import Block, Picture, Section, figure, style
+from postcast.evaluation.page import Block, Picture, Section
+from postcast.evaluation.plots.models import loss
+from postcast.evaluation.report.look import drawn
 
 if TYPE_CHECKING:
     from postcast.distributions.forecast import Forecast
@@ -35,7 +37,7 @@ def sections(name: str, model: Any, data: xr.Dataset, forecast: Forecast) -> lis
     if model.method == "som":
         own += _lattice(model, data.sel(time=forecast.parameters["time"].values))
     if model.method == "mlp":
-        own.append(_course(model.fitted_at()))
+        own.append(Picture(drawn(loss, model), "The course of training, for the first lead."))
     found = [_pattern(model, mapped), *([Section(f"What {name} learned", own)] if own else [])]
     return found + (_stations(model, data) if model.method == "weather-types" else [])
 
@@ -78,18 +80,6 @@ def _lattice(model: SOM, test: xr.Dataset) -> list[Block]:
             Picture(lattice.plot_ensemble(model, last), caption),
         ]
     return blocks
-
-
-@style()
-def _course(fitted: xr.Dataset) -> Picture:
-    fig, ax = figure(size=(7, 2.6))
-    for kind in ("training", "validation"):
-        if f"{kind}_loss" in fitted:
-            ax.plot(fitted["epoch"], fitted[f"{kind}_loss"], label=kind)
-    ax.axvline(int(fitted["best_epoch"]), color="#5a6675", linestyle=":", label="weights kept")
-    ax.set(xlabel="epoch", ylabel="loss")
-    ax.legend()
-    return Picture(fig, "The course of training, for the first lead.")
 
 
 def _stations(model: PatternModel, data: xr.Dataset) -> list[Section]:
