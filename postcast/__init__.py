@@ -28,15 +28,17 @@ _HOMES = {
     "verify": "postcast.evaluation.verification",
     "flag_observations": "postcast.quality.audit",
     "ecc": "postcast.inference.scenarios",
+    "export": "postcast.inference.export.by_suffix",
     "PostcastError": "postcast.errors",
     "PostcastWarning": "postcast.errors",
     "LeakWarning": "postcast.errors",
     **{name: module for module, name in METHODS.values()},
 }
-_MODULES = ("nn", "scores")
+_MODULES = ("nn", "plot", "scores")
 
 if TYPE_CHECKING:
     from postcast import nn as nn
+    from postcast import plot as plot
     from postcast import scores as scores
     from postcast.datasets.reading import read as read
     from postcast.datasets.simulated.lorenz96 import simulate as simulate
@@ -47,6 +49,7 @@ if TYPE_CHECKING:
     from postcast.evaluation.compare import compare as compare
     from postcast.evaluation.comparison import Comparison as Comparison
     from postcast.evaluation.verification import verify as verify
+    from postcast.inference.export.by_suffix import export as export
     from postcast.inference.scenarios import ecc as ecc
     from postcast.models.autoregression import Autoregression as Autoregression
     from postcast.models.base import Model as Model

@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from matplotlib import pyplot
 
 import postcast as pc
 from postcast.models.keywords import options_of
@@ -62,6 +63,7 @@ def test_a_docstring_has_an_example_that_runs(name, tmp_path, monkeypatch):
     # The example sees its own name alone, so that it runs as a user would paste it.
     for test in doctest.DocTestFinder().find(found, globs={found.__name__: found}):
         runner.run(test, out=report.append)
+    pyplot.close("all")
     assert not runner.failures, "".join(report)
 
 
@@ -75,6 +77,9 @@ pc.scores.crps(model.fit(pc.simulate()).predict(pc.simulate()), pc.simulate()["o
 model.module.coefficients.requires_grad_(False)
 pc.Regressor(Ridge(), folds=3), pc.Regressor(estimator="Ridge"), pc.nn.EMOS([0, 1, 1, 1])
 B(scoring_method="k2", max_indegree=2, required=[("a", "b")])
+pc.plot.fan(model.predict(pc.simulate()), pc.simulate(), station="A").set_title("A")
+pc.plot.reliabilty  # wrong
+pc.plot.roc(model.predict(pc.simulate()), treshold=1)  # wrong
 pc.EMSO()  # wrong
 pc.scores.crsp  # wrong
 pc.nn.EMSO  # wrong

@@ -38,7 +38,7 @@ def test_compare_writes_scores_models_forecasts_and_a_page_that_stands_alone(cli
 
     page = (out / "report.html").read_text()
     assert page.index("plain has the lowest CRPS") < page.index("Leaderboard")
-    titles = {"Calibration", "By lead", "By season", "By site", "Forecasts", "Above 13"}
+    titles = {"Calibration", "By lead", "By season", "By site", "Forecasts", "Above 13 °C"}
     assert titles <= set(re.findall(r"<h2[^>]*>(.*?)</h2>", page))
     assert all(
         link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="(.{5})', page)

@@ -1,4 +1,4 @@
-from postcast.evaluation.page import Picture, Section, figure, write_page
+from postcast.evaluation.page import Details, Notice, Picture, Section, figure, write_page
 
 
 def test_a_log_axis_is_labelled_in_plain_numbers(tmp_path):
@@ -6,3 +6,12 @@ def test_a_log_axis_is_labelled_in_plain_numbers(tmp_path):
     ax.set(yscale="log", ylim=(0.01, 10))
     write_page("", "", [Section("", [Picture(fig, "")])], tmp_path / "page.html")
     assert {"0.01", "0.1", "1", "10"} <= {label.get_text() for label in ax.get_yticklabels()}
+
+
+def test_a_folded_section_is_closed_unless_it_holds_a_notice(tmp_path):
+    quiet = Section("Quiet", [Details("<b>", ["text"])], folded=True)
+    write_page("", "", [quiet, Section("Loud", [Notice("!")], folded=True)], tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text()
+    assert '<details class="section"><summary><h2>Quiet' in page
+    assert '<details class="section" open><summary><h2>Loud' in page
+    assert "<summary>&lt;b&gt;</summary>" in page

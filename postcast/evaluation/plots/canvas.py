@@ -49,7 +49,8 @@ def canvas(ax: Axes | None, size: tuple[float, float] = (6.4, 3.8)) -> Iterator[
 
 def add_legend(ax: Axes, wanted: bool, place: Any = "best", columns: int = 1) -> None:
     if wanted and ax.get_legend_handles_labels()[0]:
-        ax.legend(loc=place, ncols=columns, fontsize="small", framealpha=0.8, edgecolor="none")
+        compact = {"handlelength": 1.2, "columnspacing": 1.0} if columns > 1 else {}
+        ax.legend(loc=place, ncols=columns, fontsize="small", edgecolor="none", **compact)
 
 
 def line(board: Scoreboard, model: str) -> dict[str, Any]:

@@ -142,8 +142,9 @@ def roc(
     with canvas(ax, _SQUARE) as ax:
         for model in shown:
             alarms, hits = _rates(result.board, model, event)
-            label = f"{model}, area {np.trapezoid(hits, alarms):.3f}"
-            ax.plot(alarms, hits, **line(result.board, model) | {"label": label})
+            look = line(result.board, model)
+            look["label"] += f", area {np.trapezoid(hits, alarms):.3f}"
+            ax.plot(alarms, hits, **look)
         ax.plot([0, 1], [0, 1], **GUIDE)
         _frame(ax, event_title(result, event), "false alarm rate", "hit rate")
         add_legend(ax, legend, "lower right")
@@ -224,11 +225,11 @@ def brier_by_site(
     sites = sites[:: -(-len(sites) // _DRAWN_SITES)]
     frequency = board.by("site", f"base_rate{event}")
     scores = board.by("site", f"{'bss' if skill else 'brier'}{event}").clip(min=-1)
-    dots = {"alpha": 0.7, "markeredgewidth": 0, "markersize": 5 if len(sites) < 100 else 2.5}
+    size = 5 if len(sites) < 100 else 2.5
     with canvas(ax, _SQUARE) as ax:
         for model in shown:
             x, y = (a.sel(model=model).values.ravel()[sites] for a in (frequency, scores))
-            ax.plot(x, y, "o", color=colour(board, model), label=model, **dots)
+            ax.plot(x, y, "o", color=colour(board, model), label=model, alpha=0.7, mew=0, ms=size)
         rates = np.linspace(*np.clip(ax.get_xlim(), 0, 1))
         ax.plot(rates, 0 * rates if skill else rates * (1 - rates), **GUIDE)
         ax.set(title=event_title(result, event), xlabel="the site's frequency of the event")

@@ -23,6 +23,7 @@ _OBSERVED: dict[str, Any] = {"color": "#c1272d", "markersize": 3, "zorder": 4, "
 _SIZE = (8.0, 3.4)
 _GAP = 5  # usual steps without a forecast, across which no band is drawn
 _FEWEST_FOR_BANDS = 3
+_KEYS_IN_A_ROW = 4
 
 
 def fan(
@@ -67,7 +68,7 @@ def fan(
     """
     site = one_site(source, data, model, station, lat, lon)
     site = site.at_lead(lead).between(start, end)
-    when = f"lead {lead_name(site.observed['lead'].values[()])}"
+    when = f"lead {lead_name(np.ravel(site.observed['lead'])[0])}"
     return _draw(ax, site, when, intervals, legend, boxes=False)
 
 
@@ -131,8 +132,9 @@ def _draw(
         ax.set(title=", ".join(filter(None, [site.name, when])), xlabel="valid time (UTC)")
         if legend:  # in a row of its own, above the forecasts
             low, high = ax.get_ylim()
-            ax.set_ylim(low, high + 0.14 * (high - low))
-        add_legend(ax, legend, "upper center", columns=5)
+            rows = np.ceil(len(ax.get_legend_handles_labels()[1]) / _KEYS_IN_A_ROW)
+            ax.set_ylim(low, high + (0.05 + 0.1 * rows) * (high - low))
+        add_legend(ax, legend, "upper center", columns=_KEYS_IN_A_ROW)
     return ax
 
 
@@ -153,8 +155,8 @@ def _values(ax: Axes, site: Site, x: np.ndarray, widths: np.ndarray, box: float 
     median, lows, highs = quantiles[0], *np.split(quantiles[1:], 2)
     label = "median" if len(widths) else "forecast"
     if box is None or not len(widths):
-        marks = {"marker": "_" if turn else ".", "linestyle": "" if turn else "-"} if box else {}
-        ax.plot(x, median, color=site.colour, linewidth=1.1, label=label, **marks)
+        marks = "-" if box is None else "_" if turn else ".-"
+        ax.plot(x, median, marks, color=site.colour, linewidth=1.1, label=label)
     else:
         ax.hlines(median, x - 0.35 * box, x + 0.35 * box, site.colour, label=label, zorder=3)
     for i, (width, low, high) in enumerate(zip(widths, lows, highs, strict=True)):
@@ -165,6 +167,8 @@ def _values(ax: Axes, site: Site, x: np.ndarray, widths: np.ndarray, box: float 
             continue
         bottoms = np.concatenate([low + shift for shift in shifts])
         tops = bottoms + np.tile(high - low, len(shifts))
+        if turn:
+            bottoms, tops = bottoms.clip(0, turn), tops.clip(0, turn)
         _boxes(ax, np.tile(x, len(shifts)), 0.7 * box, bottoms, tops, look)
     ax.set_ylabel(quantity_label(forecast.quantity))
     if turn:
@@ -181,7 +185,7 @@ def _boxes(
 
 
 def _categories(ax: Axes, site: Site, x: np.ndarray, step: float) -> None:
-    """Stacked probabilities, with a dot in the category that was observed."""
+    """Stacked probabilities, over a strip in the colour of the category that was observed."""
     parameters = site.forecast.parameters
     shares = parameters["probabilities"].broadcast_like(site.observed).transpose(..., "category")
     edges = parameters["edges"].broadcast_like(site.observed).transpose(..., "edge")
@@ -190,13 +194,14 @@ def _categories(ax: Axes, site: Site, x: np.ndarray, step: float) -> None:
         tops - shares.values,
         colormaps["YlGnBu"](np.linspace(0.1, 0.75, tops.shape[1])),
     )
+    seen = Threshold(0.0).happened(site.observed.values[:, None], edges.values).sum(axis=1)
     for i, name in enumerate(_category_names(edges, symbol(site.forecast.units))):
-        look = {"color": tints[i], "linewidth": 0, "label": name}
-        _boxes(ax, x, 0.9 * step, bottoms[:, i], tops[:, i], look)
-    above = Threshold(0.0).happened(site.observed.values[:, None], edges.values).sum(axis=1)
-    if len(seen := np.flatnonzero(np.isfinite(above))):
-        ax.plot(x[seen], ((bottoms + tops) / 2)[seen, above[seen].astype(int)], "o", **_OBSERVED)
-    ax.set(ylabel="probability", ylim=(0, 1), yticks=np.linspace(0, 1, 6))
+        look, own = {"color": tints[i], "linewidth": 0}, x[seen == i]
+        _boxes(ax, x, 0.9 * step, bottoms[:, i], tops[:, i], {**look, "label": name})
+        _boxes(ax, own, 0.9 * step, np.full_like(own, -0.14), np.full_like(own, -0.06), look)
+    ticks = {"0": 0.0, "0.5": 0.5, "1": 1.0} | ({"seen": -0.1} if np.isfinite(seen).any() else {})
+    ax.set_yticks(list(ticks.values()), list(ticks))
+    ax.set(ylabel="probability", ylim=(1.6 * min(ticks.values()), 1))
 
 
 def _category_names(edges: xr.DataArray, units: str) -> list[str]:

@@ -87,7 +87,7 @@ def _dots(ax: Axes, values: xr.DataArray, stretch: float, style: dict[str, Any])
     low, high = np.nanmin([lon, lat], axis=1), np.nanmax([lon, lat], axis=1)
     width, height = (high - low) * (1.3 if few else 1.08)
     width = max(width, height * stretch / _SHAPE / 1.3) or 4.0  # a lone station gets its region
-    half = np.array([width, max(height, width / stretch * _SHAPE * 0.7)]) / 2
+    half = np.array([min(width, 375), max(height, width / stretch * _SHAPE * 0.7)]) / 2
     (west, south), (east, north) = (low + high) / 2 - half, (low + high) / 2 + half
     ax.set(xlim=(west, east), ylim=(max(south, -90), min(north, 90)))
     return drawn

@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.ticker import FixedLocator
 
 from postcast.datasets.cases.layout import site_dims
 from postcast.errors import PostcastError, suggest
@@ -35,6 +36,7 @@ def coefficients(
 ) -> Axes:
     """A linear model's coefficients: the median over sites, and the range of 80 % of them.
 
+    Fits for different run hours, or for different events, count as further sites.
     For one coefficient at each site, give `model.coefficients[name].isel(lead=0)` to `map`.
 
     Args:
@@ -139,8 +141,8 @@ def weights(
         table = table.reindex(table.index.union(ends + pd.Timedelta(seconds=1)))
     with canvas(ax, (8.0, 3.2)) as ax:
         for i, (name, values) in enumerate(table.items()):
-            look = {"color": COLOURS[i % len(COLOURS)], "marker": "." if len(table) < 40 else ""}
-            ax.plot(values.index, values, label=name, linewidth=1, **look)
+            tint, marks = COLOURS[i % len(COLOURS)], ".-" if len(table) < 40 else "-"
+            ax.plot(values.index, values, marks, color=tint, label=name, linewidth=1)
         ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=7))
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
         room = 1.05 + 0.14 * np.ceil(table.shape[1] / 3)  # for the legend
@@ -274,9 +276,15 @@ def _rows(ax: Axes, names: list[str], ranges: np.ndarray, leads: np.ndarray | No
         label = None if leads is None else lead_name(leads[lead])
         ax.hlines(y, low, high, color=tint)
         ax.plot(middle, y, "o", color=tint, markersize=4, label=label)
+        for place in zip(middle, y, strict=True) if len(chosen) == 1 and len(y) <= 12 else ():
+            above: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "size": "small"}
+            ax.annotate(f"{place[0]:.3g}", place, (0, 4), **above)
+    ax.margins(x=0.08)
     ax.axvline(0, **GUIDE)
-    if np.nanmax(np.abs(ranges[:, :, chosen])) > 10:
+    if (largest := np.nanmax(np.abs(ranges[:, :, chosen]))) > 10:
         ax.set_xscale("symlog", linthresh=1)
+        powers = 10 ** np.arange(0, np.log10(largest) + 1, np.ceil(np.log10(largest) / 3))
+        ax.xaxis.set_major_locator(FixedLocator([*-powers, 0, *powers]))
         ax.xaxis.set_major_formatter("{x:g}")
     ax.set_yticks(range(len(names)), [short(name) for name in names], parse_math=False)
     ax.set(xlabel="coefficient", ylim=(len(names) - 0.5, -0.5))

@@ -43,7 +43,7 @@ class Names(Artist):
         taken = [Bbox([centre - 0.8 * radius, centre + 0.8 * radius]) for centre in centres]
         for text, centre in zip(self.texts, centres, strict=True):
             text.set_visible(True)
-            half = text.get_window_extent(renderer).size / 2 + 0.5 * scale
+            half = np.array(text.get_window_extent(renderer).size) / 2 + 0.5 * scale
             for side in np.array(_SIDES):
                 offset = side * (half + radius * (0.85 if side.all() else 1.1))
                 box = Bbox([centre + offset - half, centre + offset + half])

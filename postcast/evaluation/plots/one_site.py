@@ -127,7 +127,7 @@ def one_site(
         raise PostcastError("this plot needs dates of the usual calendar along `time`")
     if isinstance(data, xr.Dataset) and "observation" not in data:
         data = None  # as for a forecast of the future
-    sites = _site_labels(forecast)
+    sites = _site_labels(source.data if isinstance(source, Outcome) else forecast.parameters)
     if station is not None or lat is not None or lon is not None:
         flat = _find(sites, _plain(station), lat, lon)
     elif isinstance(source, Outcome):
@@ -138,10 +138,11 @@ def one_site(
             cases = cases * (1 + on_cases_of(*with_observed(forecast, data)).notnull())
         flat = int(cases.sum(("time", "lead")).broadcast_like(sites).values.argmax())
     index = dict(zip(sites.dims, np.unravel_index(flat, sites.shape), strict=True))
-    if isinstance(source, Outcome):  # its forecasts and data have the same labels
-        forecast = in_own_units(forecast.isel(index).compute())
-        cases = source.data[["observation"]].isel(index).sel(time=forecast.parameters["time"].values)
-        observed = observations(on_scale(cases.compute(), None))
+    if isinstance(source, Outcome):  # its forecasts are paired with its data already
+        place = {dim: sites[dim].values[i] for dim, i in index.items()}
+        forecast = in_own_units(forecast.sel(place).compute())
+        place |= {dim: forecast.parameters[dim].values for dim in ("time", "lead")}
+        observed = observations(on_scale(source.data[["observation"]].sel(place).compute(), None))
     else:
         forecast = in_own_units(forecast.isel({dim: [i] for dim, i in index.items()}).compute())
         given = (forecast, xr.DataArray(np.nan)) if data is None else with_observed(forecast, data)
@@ -169,12 +170,11 @@ def _one_model(
     return forecasts[model], data, "" if isinstance(source, Forecast) else model, tint
 
 
-def _site_labels(forecast: Forecast) -> xr.DataArray:
-    """Zeros on the forecast's sites, with their coordinates."""
-    parameters = forecast.parameters
-    dims = site_dims(parameters)
-    labels = {n: c.variable for n, c in parameters.coords.items() if set(c.dims) <= set(dims)}
-    return xr.DataArray(np.zeros([parameters.sizes[dim] for dim in dims]), labels, dims)
+def _site_labels(cases: xr.Dataset) -> xr.DataArray:
+    """Zeros on the sites, with their coordinates."""
+    dims = site_dims(cases)
+    labels = {n: c.variable for n, c in cases.coords.items() if set(c.dims) <= set(dims)}
+    return xr.DataArray(np.zeros([cases.sizes[dim] for dim in dims]), labels, dims)
 
 
 def _find(sites: xr.DataArray, station: Any, lat: Any, lon: Any) -> int:

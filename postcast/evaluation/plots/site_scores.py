@@ -121,7 +121,7 @@ def _on_sites(values: xr.DataArray) -> xr.DataArray:
     values = values.rename({old: new for old, new in spelt.items() if old in values.coords})
     if not {"lat", "lon"} <= set(values.coords):
         raise PostcastError(_UNPLACED)
-    sites = site_dims(values) or (*values["lat"].dims, *values["lon"].dims)
+    sites = {*site_dims(values), *values["lat"].dims, *values["lon"].dims}
     values = values.squeeze([d for d in values.dims if d not in sites and values.sizes[d] == 1])
     if extra := [str(dim) for dim in values.dims if dim not in sites]:
         raise PostcastError(

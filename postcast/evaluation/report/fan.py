@@ -25,7 +25,14 @@ def sections(result: Outcome) -> list[Section]:
     )
     blocks: list[Block] = [_side_by_side(fan, result, models, caption)]
     if (board.by("lead", "n") > 0).sum() >= _METEOGRAM_LEADS:
-        blocks.append(_side_by_side(meteogram, result, models, "The last of the runs with the most leads, at the same site."))
+        blocks.append(
+            _side_by_side(
+                meteogram,
+                result,
+                models,
+                "The last of the runs with the most leads, at the same site.",
+            )
+        )
     return [Section("Forecasts", blocks)]
 
 

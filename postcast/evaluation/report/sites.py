@@ -66,7 +66,9 @@ def _best_and_worst(result: Outcome, best: str, rival: str | None, listed: bool)
         return [f"No site is called best or worst: that needs two with {least:,} cases or more."]
     order = able[np.argsort(merit[able], kind="stable")]
     worst, top = (
-        f"{site_in_words(cases, int(i))} ({merit[i] if rival else -merit[i]:.3g})".replace("(-", "(−")
+        f"{site_in_words(cases, int(i))} ({merit[i] if rival else -merit[i]:.3g})".replace(
+            "(-", "(−"
+        )
         for i in order[[0, -1]]
     )
     text = (
