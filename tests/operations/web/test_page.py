@@ -175,7 +175,7 @@ def test_a_warning_leads_to_a_meteogram_in_local_time(page, frost, width):
     # Midnight in UTC is still the evening before in New York.
     expect(page.locator("#panel td").nth(1)).to_have_text("Sat 29 Feb")
     expect(page.locator("#suspects")).to_contain_text("284.0 °C on Fri 28 Feb (physically imposs")
-    expect(page.locator("[aria-label='Fan chart'] .suspect")).to_have_count(1)
+    expect(page.locator("[aria-label^='Past forecasts'] .suspect")).to_have_count(1)
     band, chart = (page.locator(f"[aria-label='Fan chart']{part}").first for part in (" .band", ""))
     assert band.bounding_box()["width"] > chart.bounding_box()["width"] / 2
     assert page.evaluate("document.documentElement.scrollWidth") == width
