@@ -165,7 +165,7 @@ class Issuer:
         is_stored = np.array([[(time, lead) in self._stored for lead in leads] for time in times])
         made = stored.any(axis=2)
         self.issued += [(times[t], leads[k], in_training[t, k]) for t, k in np.argwhere(made)]
-        given = has_input(own).any(axis=2)
+        given = np.asarray(has_input(own).any(axis=2))
         for t, k in np.argwhere(wanted.any(axis=2) & ~made & ~is_stored):
             # Against gauge days, the runs of each hour have leads of their own.
             usual = {issue.lead for issue in issues_at(self.domain, times[t] - _DAY)}
