@@ -37,7 +37,8 @@ def coefficients(
     """A linear model's coefficients: the median over sites, and the range of 80 % of them.
 
     Fits for different run hours, or for different events, count as further sites.
-    For one coefficient at each site, give `model.coefficients[name].isel(lead=0)` to `map`.
+    For one coefficient at each site, give `model.coefficients[name].isel(lead=0)` and the data
+    to `map`.
 
     Args:
         source: A fitted model, or the result of `compare`.

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from postcast.datasets.cases.layout import site_dims
 from postcast.datasets.cases.quantity import Quantity
+from postcast.datasets.cases.sites import site_labels
 from postcast.errors import PostcastError
 from postcast.evaluation.comparing.standings import Scoreboard
 from postcast.evaluation.comparing.tallies.sums import without_event
@@ -42,6 +43,7 @@ def map(
         source: The result of `compare` or `verify`, a `Forecast`, or Forecasts by name. Or the
             values to draw, as a DataArray on `station`, with `lat` and `lon`, or on those two.
         data: With forecasts, a Dataset that has their observations, or those as a DataArray.
+            With values, a Dataset that has their stations' positions, if they lack them.
         metric: Such as `"bias"` or `"brier>1"`. Default: the one that ranks.
         model: The name of the one to draw. Default: the best.
         against: A model's name, to draw the skill over it: 1 − score / its score.
@@ -58,9 +60,9 @@ def map(
     >>> ax = pc.plot.map(data.observation.mean(["time", "lead"]), cmap="magma")
     """
     if isinstance(source, xr.DataArray):
-        if any(given is not None for given in (data, metric, model, against, least_cases)):
+        if any(given is not None for given in (metric, model, against, least_cases)):
             raise PostcastError("a DataArray is drawn as it is; to map a score, give a Forecast")
-        values, title = _on_sites(source), ""
+        values, title = _on_sites(source, data), ""
         quantity = Quantity.of(values)
         label = with_units(str(values.name or "value").replace("_", " "), quantity.units)
         if quantity.is_angle and centre is None:
@@ -116,11 +118,14 @@ def _scores(
     return values.where(board.by("site", "n") >= least), label, model
 
 
-def _on_sites(values: xr.DataArray) -> xr.DataArray:
+def _on_sites(values: xr.DataArray, data: Observed) -> xr.DataArray:
     spelt = {"latitude": "lat", "longitude": "lon"}
     values = values.rename({old: new for old, new in spelt.items() if old in values.coords})
+    if "station" in values.indexes and data is not None and "station" in data.indexes:
+        places = site_labels(data["station"].coords.to_dataset()).reindex(station=values["station"])
+        values = values.assign_coords({**places.coords, **values.coords})
     if not {"lat", "lon"} <= set(values.coords):
-        raise PostcastError(_UNPLACED)
+        raise PostcastError("these values have no `lat` and `lon`; after them, give data that do")
     sites = {*site_dims(values), *values["lat"].dims, *values["lon"].dims}
     values = values.squeeze([d for d in values.dims if d not in sites and values.sizes[d] == 1])
     if extra := [str(dim) for dim in values.dims if dim not in sites]:

@@ -22,6 +22,11 @@ def test_a_map_has_the_score_of_each_station_and_the_coast(data, ax):
     assert np.hypot(*(border - [-7.03, 38.88]).T).min() < 0.1  # near Badajoz
 
 
+def test_values_without_positions_take_them_from_the_data(data, ax):
+    pc.plot.map(xr.DataArray([1.0, 2.0], {"station": ["C", "A"]}), data, ax=ax)
+    assert ax.collections[1].get_offsets().tolist() == [[-9.1, 38.7], [-3.8, 43.4]]
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_no_two_names_overlap_at_any_size(ax, seed):
     lat, lon = np.random.default_rng(seed).standard_t(3, (2, 30)) + np.array([[45], [5]])
