@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import torch
 import xarray as xr
 from scipy.optimize import minimize
 from scipy.special import expit, log_expit, ndtr
-from threadpoolctl import threadpool_limits
 
 import postcast as pc
-from benchmarks.measure import DATA, Row, peak_mb, seconds
+from benchmarks.measure import DATA, Row, peak_mb, seconds, threads
+from postcast.models.emos.fused.solving import solve
+from postcast.models.emos.module import Equations
 
 PROBLEMS = 96 * 29 * 2  # the grid and the two wind components of Gutiérrez Fernández (2018)
 SAMPLE = 600  # of the other families' problems, for the peer
@@ -112,9 +112,9 @@ def scipy_fit(score: Score, y: np.ndarray, mean: np.ndarray, variance: np.ndarra
     return np.array([shift + unit * a - b * centre, b, c * unit**2, d * unit**2 / usual])
 
 
-def fit_time(model: pc.Model, data: xr.Dataset, threads: int = 1) -> float:
-    torch.set_num_threads(threads)
-    return seconds(lambda: model.fit(data), repeats=9)
+def fit_time(model: pc.Model, data: xr.Dataset, count: int = 1) -> float:
+    with threads(count):
+        return seconds(lambda: model.fit(data), repeats=9)
 
 
 def bare(family: str, **options: float) -> pc.Model:
@@ -155,7 +155,12 @@ def beside_scipy(family: str, score: Score, cases: int) -> Row:
         return row
     large = simulate(cases, 10 * PROBLEMS)
     growth = seconds(lambda: model.fit(large), repeats=3) / ours
-    check = f"{row.check}; {fit_time(pc.EMOS(), data) * 1000:.0f} ms with every default check on"
+    columns = [np.ascontiguousarray(values.T) for values in (y, mean, sd)]
+    alone = seconds(lambda: solve(columns[0], columns[1:], Equations(), 100, {}), repeats=9)
+    check = (
+        f"{row.check}; the kernel alone {alone * 1000:.1f} ms, {theirs / alone:,.0f}×; "
+        f"{fit_time(pc.EMOS(), data) * 1000:.0f} ms with quality control and learned bounds"
+    )
     return replace(row, peak_mb=peak_mb(lambda: model.fit(data)), growth=growth, check=check)
 
 
@@ -217,7 +222,6 @@ def rolling() -> Row:
 
 
 def run() -> Iterator[Row]:
-    threadpool_limits(1, "blas")  # threads only slow SciPy down on such small problems
     for family, score in {
         "normal": normal,
         "censored-normal": censored_normal,
@@ -227,6 +231,5 @@ def run() -> Iterator[Row]:
         for cases in (23, 365):
             yield beside_scipy(family, score, cases)
     yield from beside_normal()
-    torch.set_num_threads(1)
     if DATA.is_dir():
         yield rolling()

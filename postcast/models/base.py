@@ -9,25 +9,20 @@ from __future__ import annotations
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
 from copy import copy
-from dataclasses import dataclass, field, replace
-from datetime import timedelta
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
-import torch
 import xarray as xr
-from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from postcast.datasets.cases.lateness import lateness, with_lateness
 from postcast.datasets.cases.layout import CORE, FIELD_GRID, conform, site_dims
 from postcast.datasets.cases.quantity import target
 from postcast.datasets.cases.recognition import with_learned_bounds
 from postcast.datasets.cases.sites import as_sites, as_stations, labelled_like
-from postcast.datasets.config.quality_keys import Quality, QualityKeys
 from postcast.datasets.pairing.periods.trained import on_trained_period
 from postcast.datasets.pairing.rescaling import in_one_unit
 from postcast.distributions.forecast import Forecast
@@ -35,19 +30,20 @@ from postcast.distributions.scales import in_own_units
 from postcast.errors import LeakWarning, PostcastError
 from postcast.files import PathLike
 from postcast.models import run_hours
+from postcast.models.estimator import Estimator
 from postcast.models.history import merge_history
 from postcast.models.keywords import with_options
 from postcast.models.model_file import Training, write_model
 from postcast.models.neighbours.correcting import Neighbours, Record
 from postcast.models.neighbours.survey import Survey, can_be_surveyed, kept_in, survey
 from postcast.models.new_cases import like_training
-from postcast.models.possible import AUTO, BOUNDED, SIDES, Limit, Possible
+from postcast.models.portable import Portable
+from postcast.models.possible import Possible
 from postcast.models.registry import METHODS, name_after, require_registered
 from postcast.models.run_views import cover_runs
 from postcast.models.safeguards import Safeguards
+from postcast.models.settings import Settings
 from postcast.models.site_table import labelled_coefficients
-from postcast.models.summary import as_html, fitted_on
-from postcast.options import Duration, Options, Parsed
 from postcast.quality.screen import screen_training
 from postcast.training.as_of import NO_DELAY, latest_known
 from postcast.training.chunked import Work, along_sites, gather_blocks, is_lazy, map_blocks
@@ -58,86 +54,10 @@ if TYPE_CHECKING:
     from pgmpy.models import DiscreteBayesianNetwork
 
 
-class Settings(Options):
-    """The options of every model. A subclass adds its own, each with a string that describes it.
-
-    >>> import postcast as pc
-    >>> class ShiftSettings(pc.Settings):
-    ...     shift: float = 0.0
-    ...     "Added to every forecast."
-    >>> ShiftSettings(shift=2, delay="1d").shift
-    2.0
-    """
-
-    model_config = ConfigDict(use_attribute_docstrings=True)
-
-    #: For options added since a release: the values under which its stored models were fitted.
-    stored_defaults: ClassVar[dict[str, Any]] = {"lower": None, "upper": None}
-    stored_defaults |= {"by_hour": False, "from_neighbours": False}
-
-    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
-    """Seeds every random choice, so that a fit can be repeated."""
-    device: str = "cpu"
-    """Where PyTorch computes, such as `cpu` or `cuda`."""
-    delay: Duration = NO_DELAY
-    """How long after it was made an observation becomes known, such as `6h`."""
-    quality: Parsed[Quality] = QualityKeys()
-    """`False` learns from suspect observations too; or give `limit`, `accept` and `withdraw`."""
-    lower: Limit = AUTO
-    """The least possible value: a number, a variable, or None. `auto` is the quantity's."""
-    upper: Limit = AUTO
-    """The greatest possible value, such as `100` or `clear_sky`; otherwise like `lower`."""
-    by_hour: Literal["auto"] | bool = "auto"
-    """Whether runs of different hours get their own fits. `auto`: where their errors differ."""
-    from_neighbours: bool = True
-    """Whether a site without observations is corrected as the stations around it are."""
-
-    @field_validator("device")
-    @classmethod
-    def _device_exists(cls, device: str) -> str:
-        try:
-            torch.zeros(1, dtype=torch.float64, device=device).item()
-        except (RuntimeError, AssertionError, TypeError, ImportError):
-            raise ValueError(f"PyTorch cannot compute on {device!r} here; use cpu") from None
-        return device
-
-    @model_validator(mode="after")
-    def _bounds_are_in_order(self) -> Self:
-        lower, upper = self.lower, self.upper
-        if isinstance(lower, float) and isinstance(upper, float) and lower >= upper:
-            raise ValueError("lower must lie below upper")
-        return self
-
-    def held(self, possible: Possible) -> Possible:
-        """The part of `possible` that forecasts keep to. A family that the user names is kept."""
-        family = getattr(self, "family", AUTO) if "family" in self.model_fields_set else AUTO
-        if family == AUTO or not isinstance(family, str):
-            return possible
-        given = [side for side in SIDES if getattr(self, side) != AUTO]
-        return possible.under(family, SIDES if family.startswith(BOUNDED) else given, self.lower)
+__all__ = ["Model", "Portable", "Settings"]  # all that a method's file needs
 
 
-Settings.__doc__ = with_options(Settings.__doc__ or "", Settings)
-
-
-@dataclass(frozen=True)
-class Portable:
-    """A fitted model as one tensor function, preprocessing included, for export to ONNX.
-
-    `inputs` turns prepared data into the module's named arguments, in order. The first axis of
-    each is free. `example` holds such arguments for two cases, of any values, since a saved model
-    has no data to trace with. The module returns one tensor for each name in `outputs`.
-    """
-
-    module: torch.nn.Module
-    inputs: Callable[[xr.Dataset], dict[str, torch.Tensor]]
-    outputs: tuple[str, ...]
-    description: str
-    example: dict[str, torch.Tensor]
-    labels: dict[str, list[Any]] = field(default_factory=dict)  #: of the inputs' other axes
-
-
-class Model(ABC):
+class Model(Estimator, ABC):
     """A method that is fitted to past cases and then predicts a `Forecast`.
 
     A subclass implements `_fit` and `_predict`. With `postcast.register` it also saves and loads.
@@ -158,8 +78,6 @@ class Model(ABC):
     'ensemble'
     """
 
-    method: ClassVar[str]
-    settings_class: ClassVar[type[Settings]] = Settings
     #: Whether data without sites are forecast at the training sites, as when downscaling.
     keeps_sites: ClassVar[bool] = False
     #: Whether each member of its forecasts is already a scenario over all sites.
@@ -168,12 +86,6 @@ class Model(ABC):
     handles_angles: ClassVar[bool] = False
     #: Whether `by_hour: auto` applies, as it does to a method that corrects a raw forecast.
     fits_by_hour: ClassVar[bool] = False
-    #: The fits for the runs of single hours, in UTC. Other hours get this model's own fit.
-    runs: Mapping[int, Model] = {}
-    #: The part of `settings.delay` that the data brought, and that the user did not give.
-    _lateness = NO_DELAY
-    #: What all methods learn alike. A method may read `possible` in its hooks.
-    safeguards = Safeguards()
     #: The training stations, where they can speak for places without observations.
     _survey: Survey | None = None
 
@@ -184,60 +96,6 @@ class Model(ABC):
         if cls.__doc__ and "Args:" not in cls.__doc__:
             cls.__doc__ = with_options(cls.__doc__, cls.settings_class)
         cover_runs(cls)
-
-    def __init__(self, **options: Any) -> None:
-        self.settings = self.settings_class.parse(options, self.method)
-        self.history: xr.Dataset | None = None
-        self._fitted: tuple[xr.Dataset, Training] | None = None
-
-    def __repr__(self) -> str:
-        call = self._call()
-        return call if self._fitted is None else f"<{call} {fitted_on(self.training)}>"
-
-    def _repr_html_(self) -> str:
-        options = self._own_settings.model_dump(mode="json")
-        if self._fitted is None:
-            return as_html(self._call(), "not fitted", options, [])
-        return as_html(self._call(), fitted_on(self.training), options, self.notes())
-
-    def _call(self) -> str:
-        given = self._own_settings.model_dump(mode="json", exclude_defaults=True)
-        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in given.items())})"
-
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Every option by name, as in scikit-learn. `deep` includes those of a nested estimator."""
-        return dict(self._own_settings)
-
-    def set_params(self, **options: Any) -> Self:
-        """Change `options`, as in scikit-learn. A fitted model must then be fitted again."""
-        settings = self.settings_class.parse({**self._given(), **options}, self.method)
-        if settings != self._own_settings:
-            self._fitted, self.history, self.runs = None, None, {}
-        self.settings, self._lateness = settings, NO_DELAY
-        self._set_lateness(self.training.lateness if self._fitted else NO_DELAY)
-        return self
-
-    def unfitted(self, **defaults: Any) -> Self:
-        """An unfitted copy. `defaults` set the options that this model was not given."""
-        fresh = copy(self)
-        fresh._fitted, fresh.history, fresh.runs = None, None, {}
-        return fresh.set_params(**{**defaults, **self._given()})
-
-    def __sklearn_clone__(self) -> Self:
-        return self.unfitted()
-
-    def _given(self) -> dict[str, Any]:
-        own = self._own_settings
-        return {name: getattr(own, name) for name in own.model_fields_set}
-
-    @property
-    def _own_settings(self) -> Settings:
-        """The settings as the user gave them."""
-        return _delayed(self.settings, -self._lateness)
-
-    def _set_lateness(self, wait: timedelta) -> None:
-        """Methods read `settings.delay` alone, so the observations' lateness is put into it."""
-        self.settings, self._lateness = _delayed(self._own_settings, wait), wait
 
     def wait_for(self, data: xr.Dataset) -> Self:
         """From now on, allow for observations that are complete as late as those of `data`."""
@@ -275,10 +133,6 @@ class Model(ABC):
         """Whether sites can be fitted and predicted in separate blocks with the same result."""
         return False
 
-    def notes(self) -> list[str]:
-        """Sentences on the fit that the user should read, such as fallbacks."""
-        return self.safeguards.notes()
-
     def coefficient_table(self) -> pd.DataFrame | None:
         """The coefficients of a linear model, with a row for each fit."""
         return None
@@ -300,21 +154,6 @@ class Model(ABC):
     def possible(self) -> Possible:
         """The bounds that this model's forecasts keep to, and the family that suits them."""
         return self.safeguards.possible
-
-    @property
-    def parameters(self) -> xr.Dataset:
-        """All that the model learned, as labelled arrays."""
-        return self._require_fit()[0]
-
-    @property
-    def training(self) -> Training:
-        """The period, sites, units and column names of the training data."""
-        return self._require_fit()[1]
-
-    def _require_fit(self) -> tuple[xr.Dataset, Training]:
-        if self._fitted is None:
-            raise PostcastError(f"this {self.method} model is not fitted; call fit first")
-        return self._fitted
 
     def restore(self, parameters: xr.Dataset, training: Training, history: Any = None) -> Self:
         """Take on a fitted state that was stored or computed elsewhere."""
@@ -538,16 +377,8 @@ class Model(ABC):
             )
 
 
+cover_runs(Estimator)
 cover_runs(Model)
-
-
-def _delayed(settings: Settings, wait: timedelta) -> Settings:
-    if not wait:
-        return settings
-    changed = settings.model_copy(update={"delay": settings.delay + wait})
-    if not changed.delay:  # as if it had never been set
-        changed.model_fields_set.discard("delay")
-    return changed
 
 
 def _issue_times(data: xr.Dataset, times: Any) -> np.ndarray:

@@ -26,7 +26,7 @@ _LEVELS = (np.arange(99) + 1) / 100
 
 
 def hours_of(times: xr.DataArray) -> np.ndarray:
-    return times.dt.hour.values
+    return np.asarray(times.to_index().hour)
 
 
 def hours_to_fit(data: xr.Dataset, always: bool) -> list[int]:

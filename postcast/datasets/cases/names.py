@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 #: Words that make a quantity signed or otherwise unlike its kind.
 _DERIVED = (
@@ -35,13 +36,15 @@ def kind_from_names(names: Iterable[object]) -> tuple[str, str] | None:
     >>> kind_from_names(["obs", "WindSpeed_10m"]), kind_from_names(["u_wind"])
     (('wind_speed', 'WindSpeed_10m'), ('other', 'u_wind'))
     """
-    for name in (str(name) for name in names if name):
-        spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", re.sub(r"[(\[].*", "", name)).lower()
-        # Both ways, since digits belong to some names (t2m) and only trail others (rain24).
-        words = " | ".join(" ".join(re.findall(w, spaced)) for w in (r"[^\W_]+", r"[^\W\d_]+"))
-        if re.search(rf"\b({_DERIVED})\b", words):
-            return "other", name
-        for kind, pattern in _WORDS.items():
-            if re.search(rf"\b({pattern})\b", words):
-                return kind, name
-    return None
+    found = ((_kind_of(str(name)), str(name)) for name in names if name)
+    return next(((kind, name) for kind, name in found if kind), None)
+
+
+@lru_cache(maxsize=4096)
+def _kind_of(name: str) -> str | None:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", re.sub(r"[(\[].*", "", name)).lower()
+    # Both ways, since digits belong to some names (t2m) and only trail others (rain24).
+    words = " | ".join(" ".join(re.findall(w, spaced)) for w in (r"[^\W_]+", r"[^\W\d_]+"))
+    if re.search(rf"\b({_DERIVED})\b", words):
+        return "other"
+    return next((k for k, pattern in _WORDS.items() if re.search(rf"\b({pattern})\b", words)), None)

@@ -131,12 +131,13 @@ def _values(data: xr.Dataset, until: Any = None) -> np.ndarray:
 
 def sample_of(values: xr.DataArray, size: int) -> np.ndarray:
     """About `size` of the finite values, evenly spaced."""
-    if values.chunks:  # one block, so that the data stay unread
-        values = values.isel({dim: slice(sizes[0]) for dim, sizes in values.chunksizes.items()})
-    for dim in sorted(values.dims, key=lambda dim: -values.sizes[dim]):
-        step = min(values.size // size, values.sizes[dim] // 30)
-        values = values.isel({dim: slice(None, None, step | 1)})
-    flat = np.asarray(values.values, float).ravel()
+    part = values.variable
+    if part.chunks:  # one block, so that the data stay unread
+        part = part.isel({dim: slice(sizes[0]) for dim, sizes in part.chunksizes.items()})
+    for dim in sorted(part.dims, key=lambda dim: -part.sizes[dim]):
+        step = min(part.size // size, part.sizes[dim] // 30)
+        part = part.isel({dim: slice(None, None, step | 1)})
+    flat = np.asarray(part.values, float).ravel()
     return flat[np.isfinite(flat)]
 
 
