@@ -5,12 +5,12 @@ from __future__ import annotations
 import hashlib
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -31,7 +31,10 @@ from postcast.quality.screen import Screen
 if TYPE_CHECKING:
     from postcast.models.base import Model
 
+T = TypeVar("T")
+
 FORMAT_VERSION = 1
+GENERATOR = "weather-generator"  #: the `method` of a file that simulates, and does not predict
 _HEADER = ("method", "settings", "training_start", "training_end", "training")
 
 
@@ -190,10 +193,15 @@ def load(path: PathLike, device: str = "cpu") -> Model:
     >>> pc.load("emos.nc")
     <EMOS() fitted on temperature (degC) at 12 stations, 2019-01-02 to 2019-03-04>
     """
+    return read_model(path, lambda groups: _restore(groups, device))
+
+
+def read_model(path: PathLike, restore: Callable[[dict[str, xr.Dataset]], T]) -> T:
+    """What `restore` makes of a model file's groups, once its version and checksum have passed."""
     if not Path(path).is_file():
         raise PostcastError(f"{path}: no such model file; `postcast fit` writes one")
     try:
-        return _restore(_read_groups(path), device)
+        return restore(_checked(_read_groups(path)))
     except PostcastError as error:
         raise PostcastError(f"{path}: {error}") from None
     except (OSError, RuntimeError, ValueError, KeyError, TypeError, AttributeError) as error:
@@ -213,9 +221,8 @@ def _read_groups(path: PathLike) -> dict[str, xr.Dataset]:
             group.close()
 
 
-def _restore(groups: dict[str, xr.Dataset], device: str) -> Model:
-    root, sites, history = groups["/"], groups["/sites"], groups.get("/history")
-    attrs, screen = root.attrs, groups.get("/screen")
+def _checked(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    root, attrs = groups["/"], groups["/"].attrs
     if (version := int(attrs["format_version"])) > FORMAT_VERSION:
         raise PostcastError(
             f"format version {version} is newer than this postcast reads ({FORMAT_VERSION}); "
@@ -224,6 +231,17 @@ def _restore(groups: dict[str, xr.Dataset], device: str) -> Model:
     parts = [root, *_in_order({name[1:]: group for name, group in groups.items() if name != "/"})]
     if checksum({key: attrs[key] for key in _HEADER}, parts) != attrs["checksum"]:
         raise ValueError("the checksum differs")
+    return groups
+
+
+def _restore(groups: dict[str, xr.Dataset], device: str) -> Model:
+    root, sites, history = groups["/"], groups["/sites"], groups.get("/history")
+    attrs, screen = root.attrs, groups.get("/screen")
+    if attrs["method"] == GENERATOR:
+        raise PostcastError(
+            "this is a weather generator, which does not predict; give it to `postcast generate`, "
+            "or to `WeatherGenerator.load`"
+        )
     model = stored_model(attrs["method"], json.loads(attrs["settings"]), device)
     parameters = root.drop_attrs(deep=False).assign_attrs(json.loads(attrs["parameter_attrs"]))
     training = Training.from_attrs(attrs, sites)

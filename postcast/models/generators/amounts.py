@@ -1,20 +1,35 @@
 """Amounts within states: a distribution of the wet days' excess, cut to each state's bin."""
 
 from abc import ABC, abstractmethod
+from copy import copy
+from typing import Self
 
 import numpy as np
+import xarray as xr
 from scipy import special
 
 _LEAST_WET_DAYS = 20  # in a season; with fewer, the station's other seasons join in
+_TAIL = 0.1  # of the wet days
+_MOST_STRETCH = 1.25
+_HEAVIEST = 0.35  # Pareto shape; from 0.5 on the variance would be infinite
+# The weight, in days, of the pooled shape and of the body's scale beside a group's own tail.
+_SHAPE_PRIOR, _SCALE_PRIOR = 200, 5
 
 
 class Excess(ABC):
-    """One distribution on (0, ∞) for each group, fitted by maximum likelihood."""
+    """One distribution on (0, ∞) for each group, fitted to its values."""
 
     parameters: dict[str, np.ndarray]
 
     @abstractmethod
     def __init__(self, excess: np.ndarray, group: np.ndarray, groups: int) -> None: ...
+
+    @classmethod
+    def of(cls, parameters: dict[str, np.ndarray]) -> Self:
+        """The distributions with these parameters, without a fit."""
+        excess = cls.__new__(cls)
+        excess.parameters = parameters
+        return excess
 
     @abstractmethod
     def survival(self, x: np.ndarray, group: np.ndarray) -> np.ndarray: ...
@@ -103,10 +118,72 @@ class MixedExponential(Excess):
         return x
 
 
+class ParetoTail(Excess):
+    """A mixed exponential, whose wettest tenth is replaced by a generalised Pareto distribution.
+
+    The tail is fitted by probability-weighted moments (Hosking and Wallis 1987). Its shape needs
+    many days, so each group's is drawn toward that of all groups.
+    """
+
+    def __init__(self, excess: np.ndarray, group: np.ndarray, groups: int) -> None:
+        body = MixedExponential(excess, group, groups).parameters
+        count = np.bincount(group, minlength=groups)
+        ordered = excess[np.lexsort((excess, group))]
+        place = count.cumsum() - count + ((1 - _TAIL) * count).astype(int)
+        start = np.append(ordered, 1.0)[np.where(count > 0, place, -1)]
+        beyond = excess > start[group]
+        over, group = (excess - start[group])[beyond], group[beyond]
+        days = np.bincount(group, minlength=groups)
+        total = np.bincount(group, over, groups)
+        mean = (total + _SCALE_PRIOR * body["heavy"]) / (days + _SCALE_PRIOR)
+        pooled = _pareto_shape(over / mean[group], 0 * group, 1)
+        own = _pareto_shape(over, group, groups)
+        shape = ((days * own + _SHAPE_PRIOR * pooled) / (days + _SHAPE_PRIOR)).clip(1e-3, _HEAVIEST)
+        self.parameters = {
+            **body,
+            "tail_start": start,
+            "tail_share": days.clip(min=0.5) / count.clip(min=1),
+            "tail_shape": shape,
+            "tail_scale": mean * (1 - shape),
+        }
+
+    def _parts(self, group: np.ndarray) -> tuple[Excess, list[np.ndarray]]:
+        """The body; and the tail's start, share, shape and scale, and the body's share above it."""
+        body = MixedExponential.of({n: self.parameters[n] for n in ("share", "light", "heavy")})
+        tail = [self.parameters[f"tail_{n}"][group] for n in ("start", "share", "shape", "scale")]
+        return body, [*tail, body.survival(tail[0], group)]
+
+    def survival(self, x: np.ndarray, group: np.ndarray) -> np.ndarray:
+        body, (start, share, shape, scale, cut) = self._parts(group)
+        tail = share * (1 + shape * (x - start).clip(min=0) / scale) ** (-1 / shape)
+        below = share + (1 - share) * (body.survival(x, group) - cut) / (1 - cut)
+        return np.where(x < start, below, tail)
+
+    def inverse_survival(self, p: np.ndarray, group: np.ndarray) -> np.ndarray:
+        body, (start, share, shape, scale, cut) = self._parts(group)
+        tail = start + scale / shape * np.expm1(-shape * np.log(p / share))
+        below = body.inverse_survival(
+            cut + (p - share).clip(min=0) * (1 - cut) / (1 - share), group
+        )
+        return np.where(p > share, below, tail)
+
+
+def _pareto_shape(over: np.ndarray, group: np.ndarray, groups: int) -> np.ndarray:
+    """By group; zero, the exponential's, for one with under three values."""
+    order, count = np.lexsort((over, group)), np.bincount(group, minlength=groups)
+    over, group = over[order], group[order]
+    above = count.cumsum()[group] - 1 - np.arange(len(group))
+    mean = _means(over, group, groups)
+    weighted = _means(over * above / (count[group] - 1).clip(min=1), group, groups)
+    shape = 2 - mean / (mean - 2 * weighted).clip(min=1e-12)
+    return np.where(count >= 3, shape.clip(-0.5, 0.5), 0.0)
+
+
 FAMILIES: dict[str, type[Excess]] = {
     "exponential": Exponential,
     "gamma": Gamma,
     "mixed-exponential": MixedExponential,
+    "pareto-tail": ParetoTail,
 }
 
 
@@ -134,6 +211,36 @@ class FittedAmounts:
         self.excess = FAMILIES[family](np.tile(excess, 2), both, groups + len(edges))
         enough = np.bincount(group, minlength=groups) >= _LEAST_WET_DAYS
         self._group = np.where(enough, np.arange(groups), groups + np.arange(groups) // seasons)
+
+    def stretched(self, simulated: np.ndarray, wanted: np.ndarray) -> Self:
+        """With Pareto tails that take each station's `simulated` extreme to the `wanted` one."""
+        parameters = dict(self.excess.parameters)
+        start = self._edges[:, 0] + parameters["tail_start"][-len(self._edges) :]
+        factor = np.where(simulated > start, (wanted - start) / (simulated - start).clip(1e-12), 1)
+        factor = np.nan_to_num(factor, nan=1).clip(1 / _MOST_STRETCH, _MOST_STRETCH)
+        by_group = np.append(factor.repeat(self._seasons), factor)
+        parameters["tail_scale"] = parameters["tail_scale"] * by_group
+        amounts = copy(self)
+        amounts.excess = ParetoTail.of(parameters)
+        return amounts
+
+    def to_dataset(self) -> xr.Dataset:
+        """Each station's seasons are groups, and so is its whole year."""
+        parameters = self.excess.parameters
+        used = self._group.reshape(-1, self._seasons)
+        return xr.Dataset(
+            {name: ("group", values) for name, values in parameters.items()}
+            | {"group_used": (("station", "season"), used)},
+            attrs={"amount_parameters": list(parameters)},
+        )
+
+    @classmethod
+    def from_dataset(cls, stored: xr.Dataset, family: str, edges: np.ndarray) -> Self:
+        amounts, names = cls.__new__(cls), stored.attrs["amount_parameters"]
+        amounts.excess = FAMILIES[family].of({name: stored[name].values for name in names})
+        amounts._edges, amounts._seasons = edges, stored.sizes["season"]
+        amounts._group = stored["group_used"].values.ravel()
+        return amounts
 
     def at(self, codes: np.ndarray, season: np.ndarray, level: np.ndarray) -> np.ndarray:
         """The amount at quantile `level` of each state in `codes` (day, station)."""

@@ -2,113 +2,164 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pydantic import Field, model_validator
 
+from postcast.datasets.cases.quantity import Quantity
 from postcast.datasets.cases.units import convert
-from postcast.errors import PostcastError, PostcastWarning, suggest
+from postcast.errors import PostcastError, PostcastWarning, blaming, suggest
+from postcast.files import PathLike
 from postcast.models.generators.amounts import FittedAmounts, ObservedAmounts
-from postcast.models.generators.copula import WithinBins
+from postcast.models.generators.autoregression import Autoregressions
 from postcast.models.generators.markov import MarkovChains
+from postcast.models.generators.options import GeneratorOptions
 from postcast.models.generators.spatial import SpatialChain
-from postcast.models.networks.discrete import named_edges
-from postcast.models.networks.series import (
-    as_series,
-    numbers_of,
-    positions_of,
-    station_names,
-    usable_stations,
-)
-from postcast.options import Options
-from postcast.training.discretise import discretise, find_edges, state_counts
-from postcast.training.graphs.counting import MISSING
-from postcast.training.graphs.structure import GraphOptions, Name
+from postcast.models.generators.states import StatesAndAmounts
+from postcast.models.generators.storing import Fitted, read_generator, write_generator
+from postcast.models.networks.series import as_series, numbers_of, station_names, usable_stations
+from postcast.training.discretise import discretise, find_edges
 
 _RAIN_BINS = (0.1, 2.0, 10.0)  # mm
-_SPIN_UP = 64  # days simulated and dropped, so that the first day is like any other
 _MAX_VALUES = 10**8
 _DAY = np.timedelta64(1, "D")
 
 
-class GeneratorOptions(Options):
-    method: Literal["auto", "markov", "network"] = "auto"  #: auto: a network if there are several
-    bins: int | tuple[float, ...] | None = None  #: edges, or a number of states for each station
-    discretise_by: Literal["quantiles", "kmeans"] = "quantiles"
-    seasons: Literal[1, 2, 3, 4, 6, 12] = 4  #: equal runs of months, the first from December
-    order: Annotated[int, Field(ge=0, le=20)] | None = None  #: by default chosen by the BIC
-    max_order: Annotated[int, Field(ge=0, le=20)] = 3
-    amounts: Literal["exponential", "gamma", "mixed-exponential", "observed"] | None = None
-    network: GraphOptions = GraphOptions(algorithm="lk2")
-    given: tuple[Name, ...] = ()  #: the stations that `simulate` will get evidence for
-    max_missing: Annotated[float, Field(ge=0, le=1)] = 0.35
-    seed: Annotated[int, Field(ge=0)] = 0
-
-    @model_validator(mode="after")
-    def _suits_the_method(self) -> Self:
-        if self.method == "markov" and self.given:
-            raise ValueError("independent chains cannot use evidence; use the network method")
-        return self
-
-
 class WeatherGenerator:
-    """Fits daily station series, and simulates more. The options are `GeneratorOptions`."""
+    """Fits daily station series, and simulates more.
 
-    chain: MarkovChains | SpatialChain
-    amounts: FittedAmounts | ObservedAmounts
+    Args:
+        **options: The fields of `GeneratorOptions`.
+
+    >>> days = pd.date_range("2001", "2004")
+    >>> amounts = np.random.default_rng(0).exponential(5, len(days)) * (days.day % 3 == 0)
+    >>> record = xr.DataArray(amounts, {"time": days}, name="pr", attrs={"units": "mm"})
+    >>> WeatherGenerator().fit(record).simulate(years=2)["value"].shape
+    (730, 1)
+    """
+
+    record: xr.DataArray
+    edges: np.ndarray  #: of each station's states
+    #: The generator of the wet and dry days on which an autoregression is conditioned.
+    rain: "WeatherGenerator | None" = None
+    _model: StatesAndAmounts | Autoregressions | None = None
 
     def __init__(self, **options: Any) -> None:
         self.options = GeneratorOptions.parse(options, "generator")
 
-    def fit(self, series: xr.DataArray) -> Self:
+    @property
+    def model(self) -> StatesAndAmounts | Autoregressions:
+        if self._model is None:
+            raise PostcastError("this generator is not fitted; call fit first")
+        return self._model
+
+    @property
+    def chain(self) -> MarkovChains | SpatialChain:
+        return self._states.chain
+
+    @property
+    def amounts(self) -> FittedAmounts | ObservedAmounts:
+        return self._states.amounts
+
+    @property
+    def family(self) -> str:
+        """The distribution of the amounts. An autoregression's values are `normal`."""
+        return self.model.family if isinstance(self.model, StatesAndAmounts) else "normal"
+
+    @property
+    def _states(self) -> StatesAndAmounts:
+        if not isinstance(self.model, StatesAndAmounts):
+            raise AttributeError(
+                "an autoregression has no states; use the method markov or network"
+            )
+        return self.model
+
+    def is_autoregression_for(self, series: xr.DataArray) -> bool:
+        """Whether `fit` would take an autoregression, which is what can use rain."""
+        options, quantity = self.options, Quantity.of(series)
+        if options.method != "auto" or options.bins is not None or options.amounts:
+            return options.method == "autoregression"
+        if quantity.kind not in (None, "other"):
+            return quantity.kind in ("temperature", "pressure")
+        with warnings.catch_warnings(action="ignore", category=PostcastWarning):
+            return not numbers_of(series)[1]
+
+    def fit(self, series: xr.DataArray, rain: xr.DataArray | None = None) -> Self:
+        """Learn from a record.
+
+        Args:
+            series: Daily values on time and station.
+            rain: Precipitation at the same stations. An autoregression then differs between wet
+                and dry days, and `simulate` gives the rain too.
+        """
         options, series = self.options, as_series(series)
-        self.record = _daily(series.isel(station=usable_stations(series, options.max_missing)))
-        (values, amount), names = numbers_of(self.record), station_names(self.record)
+        record = _daily(series.isel(station=usable_stations(series, options.max_missing)))
+        values, amount = numbers_of(record)
+        self.record, self.rain, self._model = record.copy(data=values), None, None
+        for name in options.given:
+            self.place_of(name)
         bins = options.bins if options.bins is not None else self._rain_bins() if amount else 4
         self.edges = find_edges(values, bins, options.discretise_by)
-        codes, sizes = discretise(values, self.edges), state_counts(self.edges)
-        season = self._season(self.record.indexes["time"])
-        self._months = np.unique(self.record.indexes["time"].month[(codes >= 0).any(axis=1)])
-        self._taken = np.stack([(codes == state).any(axis=0) for state in range(sizes.max())], 1)
-        # Quantile bins of rain put light rain with the dry days unless these are the commonest.
-        dry_first = amount and (not isinstance(bins, int) or not values[codes == 0].any())
-        self.family = options.amounts or ("mixed-exponential" if dry_first else "observed")
-        if self.family == "observed":
-            self.amounts = ObservedAmounts(values, codes, season, options.seasons, sizes.max())
-        elif not amount:
-            raise PostcastError(f"{self.family} amounts are for rain and the like; use observed")
-        else:
-            self.amounts = FittedAmounts(
-                self.family, values, codes, season, options.seasons, self.edges
-            )
-        self._copula: WithinBins | None = None
-        if options.method == "markov" or (options.method == "auto" and len(names) == 1):
-            orders = range(options.max_order + 1)
-            orders = orders if options.order is None else range(options.order, options.order + 1)
-            self.chain = MarkovChains.fit(codes, season, sizes.max(), orders, options.seasons)
+        if self.is_autoregression_for(record):
+            if Quantity.of(record).is_angle:
+                raise PostcastError("an autoregression cannot simulate directions; use markov")
+            times = record.indexes["time"]
+            self.rain = None if rain is None else self._fit_rain(rain)
+            wet = self._wetness(self.rain.record if self.rain else None, times)
+            self._model = Autoregressions.fit(values, wet, times, options)
             return self
-        if options.order not in (None, 0, 1):
-            raise PostcastError(
-                "a network remembers one day; use order 0 or 1, or the markov method"
-            )
-        rng = np.random.default_rng([options.seed, 0])
-        self.chain = SpatialChain.fit(
-            codes,
-            season,
-            sizes,
-            options.seasons,
-            names,
-            positions_of(self.record),
-            options.network,
-            [self._station(name) for name in options.given],
-            options.order != 0,
-            rng,
-        )
-        self._copula = WithinBins(values, codes, season, rng)
+        if rain is not None:
+            raise PostcastError("only an autoregression uses rain; leave it out, or set the method")
+        # Quantile bins of rain put light rain with the dry days unless these are the commonest.
+        first = values[discretise(values, self.edges) == 0]
+        dry_first = amount and (not isinstance(bins, int) or not first.any())
+        family = options.amounts or ("pareto-tail" if dry_first else "observed")
+        if family != "observed" and not amount:
+            raise PostcastError(f"{family} amounts are for rain and the like; use observed")
+        self._model = StatesAndAmounts.fit(self.record, self.edges, family, options)
         return self
+
+    def _fit_rain(self, rain: xr.DataArray) -> "WeatherGenerator":
+        with blaming("rain"):
+            rain = as_series(rain)
+            rain = rain.isel(station=np.isin(station_names(rain), station_names(self.record)))
+            if not rain.sizes["station"]:
+                raise PostcastError("it has none of the record's stations; check their names")
+            if not rain.indexes["time"].normalize().isin(self._days).any():
+                raise PostcastError("it has none of the record's dates")
+            kept = ("seasons", "yearly", "network", "max_missing", "seed")
+            generator = WeatherGenerator(**{name: getattr(self.options, name) for name in kept})
+            usable = usable_stations(rain, self.options.max_missing, warn=False)
+            if generator.fit(rain.isel(station=usable)).family in ("observed", "normal"):
+                raise PostcastError("these are no amounts with dry days; give precipitation")
+        if lacking := len(self.edges) - len(generator.edges):
+            message = f"{lacking} of the stations lack rain data, and are simulated without rain"
+            warnings.warn(message, PostcastWarning, stacklevel=3)
+        return generator
+
+    @property
+    def _days(self) -> pd.DatetimeIndex:
+        return self.record.indexes["time"].normalize()
+
+    def wet_days(self, rain: xr.DataArray, times: pd.DatetimeIndex) -> np.ndarray:
+        """1 or 0 at these times and the record's stations, and NaN where `rain` does not say."""
+        assert self.rain is not None
+        names = station_names(self.rain.record)
+        values = rain.assign_coords(station=station_names(rain)).sel(station=names).values
+        state = discretise(values, self.rain.edges)
+        wet = np.where(state < 0, np.nan, state > 0)
+        table = pd.DataFrame(wet, rain.indexes["time"].normalize(), names)
+        return table.reindex(times.normalize(), columns=station_names(self.record)).to_numpy()
+
+    def _wetness(self, rain: xr.DataArray | None, times: pd.DatetimeIndex) -> np.ndarray:
+        """Wet days less their frequency in the month, and 0 where the rain is not known."""
+        if rain is None or self.rain is None:
+            return np.zeros((len(times), len(self.edges)))
+        recorded = pd.DataFrame(self.wet_days(self.rain.record, self._days))
+        usual = recorded.groupby(self._days.month).mean().reindex(times.month).to_numpy()
+        return np.nan_to_num(self.wet_days(rain, times) - usual)
 
     def simulate(
         self,
@@ -117,48 +168,80 @@ class WeatherGenerator:
         evidence: Mapping[str, float] | xr.DataArray | None = None,
         seed: int | None = None,
     ) -> xr.Dataset:
-        """`value` and `state` on (time, station), by default over the dates of the record.
+        """`value` and `state` on (time, station), and `rain` if the fit had it.
 
-        `evidence` holds values at the `given` stations: one each for all days, or a series, whose
-        dates are then the default. Months that the record never covers are left out.
+        Args:
+            years: By default as long as the record. Months that it never covers are left out.
+            start: The first date, by default the record's.
+            evidence: Values at the `given` stations: one each for all days, or a series, whose
+                dates are then the default.
+            seed: By default that of the options.
         """
-        rng = np.random.default_rng([self.options.seed if seed is None else seed, 1])
+        model, rng = (
+            self.model,
+            np.random.default_rng([self.options.seed if seed is None else seed, 1]),
+        )
         if isinstance(evidence, xr.DataArray):
             evidence = _daily(as_series(evidence))
         like = evidence if isinstance(evidence, xr.DataArray) else self.record
         times = self._calendar(like.indexes["time"], years, start)
-        known, season = self._known(evidence, times), self._season(times)
-        fixed, lead_in = discretise(known, self.edges), np.full(_SPIN_UP, season[0])
-        if (unseen := (fixed >= 0) & ~self._taken[np.arange(len(self.edges)), fixed]).any():
+        known, rain = self._known(evidence, times), None
+        if isinstance(model, StatesAndAmounts):
+            self._check_recorded(known)
+            values = model.simulate(times, rng, known)
+        else:
+            if self.rain is not None:
+                rain = self.rain._labelled(self.rain._states.simulate(times, rng), times)
+            values = model.simulate(times, self._wetness(rain, times), rng, known)
+            values = values.clip(*_fixed_bounds(Quantity.of(self.record)))
+        value = self._labelled(values, times)
+        result = xr.Dataset(
+            {"value": value, "state": (value.dims, discretise(values, self.edges))},
+            attrs={"source": "simulated by the postcast weather generator"},
+        )
+        if rain is not None:
+            rain = rain.assign_coords(station=station_names(rain))
+            result["rain"] = rain.reindex(station=station_names(value)).variable
+        return result
+
+    def _labelled(self, values: np.ndarray, times: pd.DatetimeIndex) -> xr.DataArray:
+        coords = {n: c.variable for n, c in self.record.coords.items() if c.dims == ("station",)}
+        attrs = {key: value for key, value in self.record.attrs.items() if key == "units"}
+        return xr.DataArray(values, {"time": times, **coords}, self.record.dims, attrs=attrs)
+
+    def _check_recorded(self, known: np.ndarray) -> None:
+        fixed, codes = discretise(known, self.edges), discretise(self.record.values, self.edges)
+        taken = np.stack([(codes == state).any(axis=0) for state in range(self.edges.shape[1] + 1)])
+        if (unseen := (fixed >= 0) & ~np.take_along_axis(taken, fixed, axis=0)).any():
             day, station = np.argwhere(unseen)[0]
             raise PostcastError(
                 f"the evidence {known[day, station]:g} at {station_names(self.record)[station]!r} "
                 "lies in a bin that the station never recorded; check its units, or use wider bins"
             )
-        if isinstance(self.chain, SpatialChain):
-            padded = np.pad(fixed, ((_SPIN_UP, 0), (0, 0)), constant_values=MISSING)
-            codes = self.chain.simulate(np.append(lead_in, season), rng, padded)[_SPIN_UP:]
-        else:
-            codes = self.chain.simulate(np.append(lead_in, season), rng)[_SPIN_UP:]
-        level = self._copula.levels(codes, season, rng) if self._copula else rng.random(codes.shape)
-        values = np.where(fixed >= 0, known, self.amounts.at(codes, season, level))
-        coords = {n: c.variable for n, c in self.record.coords.items() if c.dims == ("station",)}
-        attrs = {key: value for key, value in self.record.attrs.items() if key == "units"}
-        return xr.Dataset(
-            {"value": (self.record.dims, values, attrs), "state": (self.record.dims, codes)},
-            {"time": times, **coords},
-            {"source": "simulated by the postcast weather generator"},
-        )
 
     def describe(self) -> dict[str, Any]:
         """What was chosen: the method and the amounts, and the orders or the edges."""
-        names = station_names(self.record)
-        chosen = {"amounts": self.family, "seasons": self.options.seasons}
-        if isinstance(self.chain, MarkovChains):
-            orders = dict(zip(names, self.chain.orders.tolist(), strict=True))
-            return {"method": "markov", **chosen, "orders": orders}
-        today = [[p for p in own if p < len(names)] for own in self.chain.network.parents]
-        return {"method": "network", **chosen, "edges": named_edges(names, today[: len(names)])}
+        chosen = self.model.describe(station_names(self.record))
+        return chosen if self.rain is None else chosen | {"rain": self.rain.describe()}
+
+    def save(self, path: PathLike) -> None:
+        """Write a model file, which `WeatherGenerator.load` opens. It includes the record."""
+        write_generator(path, self._fitted(), self.rain._fitted() if self.rain else None)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """The generator that `save` or `postcast generate --save` wrote. It simulates as it did."""
+        fitted, rain = read_generator(path)
+        generator = cls()._restore(fitted)
+        generator.rain = rain and cls()._restore(rain)
+        return generator
+
+    def _fitted(self) -> Fitted:
+        return Fitted(self.model, self.options, self.record, self.edges)
+
+    def _restore(self, fitted: Fitted) -> Self:
+        self._model, self.options, self.record, self.edges = fitted
+        return self
 
     def _rain_bins(self) -> tuple[float, ...] | int:
         """The usual edges in the record's units; quartiles for an amount that is no depth."""
@@ -169,10 +252,8 @@ class WeatherGenerator:
             return 4
         return tuple(edges.values.tolist())
 
-    def _season(self, times: pd.DatetimeIndex) -> np.ndarray:
-        return times.month.to_numpy(np.intp) % 12 // (12 // self.options.seasons)
-
-    def _station(self, name: object) -> int:
+    def place_of(self, name: object) -> int:
+        """The position of a station in the record."""
         names = station_names(self.record)
         if str(name) not in names:
             raise PostcastError(f"evidence: there is no station {name!r}; {suggest(name, names)}")
@@ -195,9 +276,10 @@ class WeatherGenerator:
         except (ValueError, AttributeError):
             raise PostcastError(f"start: {start!r} is no date; write it as 2030-01-01") from None
         times = pd.DatetimeIndex(first.to_datetime64() + np.arange(days) * _DAY)
-        covered = times.month.isin(self._months)
+        recorded = np.unique(self._days.month[np.isfinite(self.record.values).any(axis=1)])
+        covered = times.month.isin(recorded)
         if not covered.all():
-            months = ", ".join(map(str, self._months))
+            months = ", ".join(map(str, recorded))
             message = f"the record covers only the months {months}, so only these are simulated"
             warnings.warn(message, PostcastWarning, stacklevel=3)
         return times[covered]
@@ -214,8 +296,13 @@ class WeatherGenerator:
         for name, values in (evidence or {}).items():
             if str(name) not in self.options.given:
                 raise PostcastError(f"evidence at {name!r} must be planned for; add it to `given`")
-            known[:, self._station(name)] = values
+            known[:, self.place_of(name)] = values
         return known
+
+
+def _fixed_bounds(quantity: Quantity) -> tuple[float, float]:
+    lower, upper = quantity.bounds
+    return -np.inf if isinstance(lower, str) else lower, np.inf if isinstance(upper, str) else upper
 
 
 def _daily(series: xr.DataArray) -> xr.DataArray:

@@ -1,22 +1,29 @@
 """A Markov chain for each station and season, of the order that the BIC prefers."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy.special import xlogy
 
 from postcast.errors import PostcastError
+from postcast.models.generators.arrays import Arrays
+from postcast.models.generators.years import Tilt
 
 _MAX_CELLS = 2**25
 
 
 @dataclass(frozen=True)
-class MarkovChains:
+class MarkovChains(Arrays):
     """Every chain is held at the highest order in use, where a lower one repeats its rows."""
 
-    transitions: np.ndarray  #: (station, season, history, state); yesterday is the last digit
-    orders: np.ndarray  #: (station, season)
+    transitions: np.ndarray  #: yesterday is the last digit of the history
+    orders: np.ndarray
+
+    DIMS: ClassVar = {
+        "transitions": ("station", "season", "history", "state"),
+        "orders": ("station", "season"),
+    }
 
     @classmethod
     def fit(
@@ -49,14 +56,18 @@ class MarkovChains:
             table = np.where(used, own / np.maximum(total, 1), shorter)
         return cls(table, chosen)
 
-    def simulate(self, season: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def simulate(
+        self, season: np.ndarray, rng: np.random.Generator, tilt: Tilt | None = None
+    ) -> np.ndarray:
         """States on (day, station), from a history of the first state."""
         stations, _, histories, states = self.transitions.shape
         total = self.transitions.cumsum(axis=-1)
         steps, every = total[..., :-1] / total[..., -1:], np.arange(stations)
         codes, history = np.empty((len(season), stations), np.int8), np.zeros(stations, int)
+        uniform = rng.random((len(season), stations))
+        uniform = uniform if tilt is None else tilt.of(uniform)
         for day, now in enumerate(season):
-            codes[day] = (rng.random((stations, 1)) >= steps[every, now, history]).sum(axis=1)
+            codes[day] = (uniform[day, :, None] >= steps[every, now, history]).sum(axis=1)
             history = (history * states + codes[day]) % histories
         return codes
 

@@ -8,9 +8,11 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import xarray as xr
 
 from postcast.errors import PostcastError
 from postcast.models.generators.markov import count_transitions
+from postcast.models.generators.years import Tilt
 from postcast.models.networks.discrete import DiscreteNetwork
 from postcast.training.graphs.counting import MISSING, Counter
 from postcast.training.graphs.scores import MAX_TABLE
@@ -69,6 +71,25 @@ class SpatialChain:
         )
         return chain._matched(codes, season, rng) if persistence else chain
 
+    def to_dataset(self) -> xr.Dataset:
+        """The tables, which differ in shape, lie end to end."""
+        network = self.network
+        cells = np.concatenate([table.ravel() for table in network.tables])
+        graph = {
+            "nodes": list(network.names),
+            "sizes": network.sizes.tolist(),
+            "parents": [list(map(int, own)) for own in network.parents],
+        }
+        return xr.Dataset({"tables": ("cell", cells)}, attrs=graph)
+
+    @classmethod
+    def from_dataset(cls, stored: xr.Dataset) -> Self:
+        nodes, sizes, parents = (stored.attrs[key] for key in ("nodes", "sizes", "parents"))
+        shapes = [[sizes[n] for n in (*own, node)] for node, own in enumerate(parents)]
+        cells = np.split(stored["tables"].values, np.cumsum([np.prod(s) for s in shapes])[:-1])
+        tables = [own.reshape(shape) for own, shape in zip(cells, shapes, strict=True)]
+        return cls(DiscreteNetwork(nodes, [range(size) for size in sizes], parents, tables))
+
     def _matched(self, codes: np.ndarray, season: np.ndarray, rng: np.random.Generator) -> Self:
         """Scale the tables until each station's simulated transitions are the observed ones.
 
@@ -93,7 +114,11 @@ class SpatialChain:
         return chain
 
     def simulate(
-        self, season: np.ndarray, rng: np.random.Generator, fixed: np.ndarray | None = None
+        self,
+        season: np.ndarray,
+        rng: np.random.Generator,
+        fixed: np.ndarray | None = None,
+        tilt: Tilt | None = None,
     ) -> np.ndarray:
         """States on (day, station), after a day in the first state. `fixed` is −1 where free.
 
@@ -104,6 +129,10 @@ class SpatialChain:
         count, days = self.stations, len(season)
         blocks = -(-days // _BLOCK)
         uniform = rng.random((count, _BLOCK, blocks), np.float32)
+        if tilt is not None:
+            by_day = uniform.T.reshape(-1, count)
+            by_day[:days] = tilt.of(by_day[:days])
+            uniform = np.ascontiguousarray(by_day.reshape(blocks, _BLOCK, count).T)
         season = np.resize(season, (blocks, _BLOCK))
         given = np.full((blocks, _BLOCK, count), MISSING, np.int8)
         given.reshape(-1, count)[:days] = MISSING if fixed is None else fixed

@@ -97,9 +97,9 @@ def test_months_without_a_record_are_left_out_with_a_warning():
         assert WeatherGenerator().fit(winters).simulate(1).sizes["time"] == 90
 
 
-def test_temperature_is_drawn_from_its_own_values():
+def test_observed_amounts_are_drawn_from_the_records_own_values():
     record = rain.latent(days=800, stations=1)
-    assert np.isin(WeatherGenerator().fit(record).simulate(1).value, record).all()
+    assert np.isin(WeatherGenerator(amounts="observed").fit(record).simulate(1).value, record).all()
 
 
 def test_blocks_run_side_by_side_give_what_one_long_run_gives(network):
