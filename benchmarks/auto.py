@@ -59,7 +59,8 @@ def measure(name: str) -> Result:
         data = pc.read(CONFIGS / f"{name}.yaml")
     split = holdout(data, experiment.test_from, experiment.train_until)
     start = time.perf_counter()
-    forecast = pc.Auto().fit(split.training_data(data)).predict(data, split.test_times)
+    with warnings.catch_warnings(action="ignore", category=pc.PostcastWarning):
+        forecast = pc.Auto().fit(split.training_data(data)).predict(data, split.test_times)
     seconds = time.perf_counter() - start
     raw = pc.Forecast.raw(data.sel(time=split.test_times))
     observed = data["observation"].where(split.test & raw.covered())

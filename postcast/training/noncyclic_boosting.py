@@ -2,7 +2,8 @@
 
 Each iteration finds, for each of the two equations, the feature that is most correlated with the
 gradient of the log-likelihood. It tries a small step along both, and keeps the better one. Many
-independent fits run in one call.
+independent fits run in one call. The kernels use plain loops, which Numba compiles several times
+as fast as array expressions.
 """
 
 import math
@@ -95,18 +96,32 @@ def _boost_each(
         count = edges[2 * fit + 1] - first
         if count < 2:
             continue
-        z = np.ones((1 + x.shape[1], last - first), np.float32)
-        centre, spread = np.zeros(len(z)), np.ones(len(z))
-        for j in range(1, len(z)):
-            column = x[first:last, j - 1]
-            centre[j], sd = column[:count].mean(), column[:count].std()
-            spread[j] = sd if sd > 1e-9 * abs(centre[j]) else np.inf
-            z[j] = (column - centre[j]) / spread[j]
+        z, centre, weight = _standardised(x[first:last], count)
         cases = y[first:last], bounds[first:last], logistic, truncated
         found = _boost_one(z, count, start[first:last], cases, step, loss)
         for equation in range(2):
-            coefficients[fit, equation] = found[equation] / spread
-            coefficients[fit, equation, 0] -= (coefficients[fit, equation] * centre).sum()
+            for j in range(len(z)):
+                coefficients[fit, equation, j] += found[equation, j] * weight[j]
+                coefficients[fit, equation, 0] -= found[equation, j] * weight[j] * centre[j]
+
+
+@compiled
+def _standardised(x: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(x − centre)·weight on (1 + feature, case), by the first `count` cases. Row 0 is one."""
+    z = np.ones((1 + x.shape[1], len(x)), np.float32)
+    centre, weight = np.zeros(len(z)), np.ones(len(z))
+    for j in range(1, len(z)):
+        total = squares = 0.0
+        for i in range(count):
+            total += x[i, j - 1]
+        centre[j] = total / count
+        for i in range(count):
+            squares += (x[i, j - 1] - centre[j]) * (x[i, j - 1] - centre[j])
+        sd = math.sqrt(squares / count)
+        weight[j] = 1 / sd if sd > 1e-9 * abs(centre[j]) else 0.0
+        for i in range(len(x)):
+            z[j, i] = (x[i, j - 1] - centre[j]) * weight[j]
+    return z, centre, weight
 
 
 @partial(compiled, fastmath={"reassoc", "contract"})
@@ -118,8 +133,9 @@ def _boost_one(
     # Rows: location, log scale, 1/scale, and the gradients for the first two. There is one such
     # table for the present fit, and one for the step that each equation proposes.
     tables = np.zeros((3, 5, z.shape[1]))
-    tables[0, 0], tables[0, 1] = start[:, 0], start[:, 1]
-    held_out = _evaluate(tables[0], count, cases, True)[1]
+    for i in range(len(start)):
+        tables[0, 0, i], tables[0, 1, i] = start[i, 0], start[i, 1]
+    held_out = _evaluate(tables[0], count, cases, count > 0)[1]  # `True` would compile it twice
     information = (1 / 3, 1.43) if cases[2] else (1.0, 2.0)  # Fisher's, at a scale of one
     gradient = np.empty(count, np.float32)
     now, best, best_at = 0, held_out, 0
@@ -127,7 +143,8 @@ def _boost_one(
     for iteration in range(1, len(loss)):
         least, choice = np.inf, (now, 0, 0, 0.0)
         for equation in range(2):
-            gradient[:] = tables[now, 3 + equation, :count]
+            for i in range(count):
+                gradient[i] = tables[now, 3 + equation, i]
             column, pull = 0, np.float32(0)
             for j in range(len(z)):
                 total = np.float32(0)
@@ -155,7 +172,8 @@ def _boost_one(
         if held_out < best:
             best, best_at = held_out, iteration
         elif count < z.shape[1] and iteration > best_at + _PATIENCE:
-            loss[iteration + 1 :] += held_out
+            for later in range(iteration + 1, len(loss)):
+                loss[later] += held_out
             break
     return found
 

@@ -24,6 +24,7 @@ _COMPLETE = 0.9
 _FEW_PREDICTORS = 10  # the Kalman filter's work grows with the square of their number
 _TREE_CASES = 100
 _NETWORK_CASES, _MANY_CASES = 300, 30_000
+_STEADY_CASES = 5_000  # from here on, networks differ less and fewer are averaged
 _NETWORK_STEPS = 5_000_000  # epochs times cases
 #: A model that sees all sites at once is tried only up to this many cases, to bound the memory.
 _JOINT_CASES = 500_000
@@ -113,7 +114,7 @@ def _linear(survey: Survey, effort: Effort) -> dict[str, Entry]:
         entries["kalman"] = {
             "method": "kalman",
             "predictors": [LATEST, *spread, *few],
-            "outlier_limit": 2,
+            "outlier_limit": 2 if short else None,  # on long series it would triple the time
         }
     if together and survey.sites >= _HIERARCHY_SITES and not survey.bounded:
         entries["bayesian-emos"] = {
@@ -147,7 +148,7 @@ def _networks(survey: Survey, effort: Effort) -> dict[str, Entry]:
         "method": "drn",
         "predictors": [STANDARD, *survey.complete],
         "harmonics": 0,  # the features have them
-        "networks": scale * (5 if many else 10),
+        "networks": scale * (10 if survey.cases < _STEADY_CASES else 5),
         "epochs": min(150, scale * _NETWORK_STEPS // survey.cases),
     }
     deep = {**small, "hidden": [48, 24], "learning_rate": 0.005}

@@ -24,8 +24,9 @@ def sections(name: str, model: Model, data: xr.Dataset, forecast: Forecast) -> l
     if shares.empty:
         return []
     caption = (
-        "Each predictor's share of the trees' gain in training, or of the standardised "
-        "coefficients. Correlated predictors split their share, and trees give some to noise."
+        "Each predictor's share in correcting the raw forecast: of the trees' gain in training, or "
+        "of the standardised coefficients. Correlated predictors split their share, and trees give "
+        "some to noise."
     )
     if len(shares) > _SHOWN:
         caption += f" These are the first {_SHOWN} of {len(shares)}."
