@@ -107,10 +107,10 @@ class Combination(Model):
         """The weight of each `model` in the forecasts of `data`, or in those issued at `times`."""
         stations = self.prepare(data)
         cases = stations if times is None else stations.sel(time=np.atleast_1d(times))
-        weights = on_cases(
-            self._made(cases, merge_history(self.history, stations))[1], cases, "model"
+        values = self._made(cases, merge_history(self.history, stations))[1]
+        weights = on_cases(values, cases, "model").assign_coords(
+            model=self.parameters["model"].values
         )
-        weights = weights.assign_coords(model=self.parameters["model"].values)
         return as_sites(weights.to_dataset(name="weight"), self._with_sites(data))["weight"]
 
     def _gather(self, work: Work, stations: xr.Dataset) -> xr.Dataset:
@@ -221,14 +221,14 @@ class Combination(Model):
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore", LeakWarning)  # the blend has given its own
                     forecasts[i] = model.predict(cases, times)
-            except PostcastError as error:
+            except Exception as error:  # a forecast by the others is better than none
                 problems[name] = error
                 continue
             ledger.enter(i, forecasts[i])
         if not forecasts:
             raise next(iter(problems.values()))
         for name, problem in problems.items():
-            message = f"{self.method} forecasts without {name}: {problem}"
+            message = f"{self.method} forecasts without {name}: {in_words(problem)}"
             warnings.warn(message, PostcastWarning, stacklevel=2)
         return forecasts
 
