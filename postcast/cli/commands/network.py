@@ -75,6 +75,9 @@ def learn(
     period: PeriodFlag = None,
     key: KeyFlag = None,
     as_json: JsonFlag = False,
+    refine: Annotated[
+        bool, typer.Option("--refine", help="After b or lb, reverse, remove and exchange edges.")
+    ] = False,
 ) -> None:
     """Learn how the stations depend on each other on the same day."""
     from postcast.datasets.notes import count
@@ -94,6 +97,7 @@ def learn(
     options: dict[str, Any] = {
         "algorithm": search.lower(),
         "score": (score or ("bic" if gaussian else "k2")).lower(),
+        "refine": refine,
         "max_parents": max_parents,
         "candidates": candidates,
         "candidates_by": candidates_by,

@@ -1,6 +1,6 @@
 """The searches as estimators in pgmpy's manner: a DataFrame in, a pgmpy network out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -151,7 +151,7 @@ class GraphSearch(BaseEstimator):
             if options.gaussian:
                 self.network_, self.score_ = fit_gaussian(_numbers(data), names, options, places)
             else:
-                codes, states = zip(*(_encode(n, own) for n, own in data.items()), strict=True)
+                codes, states = zip(*_encoded(data), strict=True)
                 fitted = fit_discrete(np.array(codes).T, names, states, options, places)
                 self.network_, self.score_ = fitted
         self.edges_ = named_edges(names, self.network_.parents)
@@ -238,13 +238,25 @@ class LB(GraphSearch):
     algorithm = "lb"
 
 
+def _encoded(data: pd.DataFrame) -> Iterator[tuple[np.ndarray, list[Any]]]:
+    """Each column's codes and states."""
+    plain = all(isinstance(kind, np.dtype) and kind.kind == "i" for kind in set(data.dtypes))
+    if not (plain and (values := data.to_numpy().T).min() >= 0 and values.max() < 64):
+        yield from (_encode(name, column) for name, column in data.items())
+        return
+    # Small whole numbers need no hashing: each sets one bit of its column's word.
+    word = np.min_scalar_type(1 << int(values.max()))
+    codes = values.astype(np.int8, order="C", copy=False)
+    words = np.bitwise_or.reduce(np.left_shift(1, codes.view(np.uint8), dtype=word), axis=1)
+    for own, taken in zip(codes, words.tolist(), strict=True):
+        states = [state for state in range(taken.bit_length()) if taken >> state & 1]
+        gapless = len(states) == states[-1] + 1
+        yield own if gapless else np.searchsorted(states, own).astype(np.int8), states
+
+
 def _encode(name: Any, column: pd.Series) -> tuple[np.ndarray, list[Any]]:
     if isinstance(column.dtype, pd.CategoricalDtype):
         codes, states = column.array.codes, column.array.categories
-    elif _is_numbered(values := column.to_numpy()):
-        taken = np.bincount(values) > 0
-        codes = values if taken.all() else (taken.cumsum() - 1)[values]
-        states = np.flatnonzero(taken)
     else:
         codes, states = pd.factorize(column, sort=True)
     if codes.max() < 0:
@@ -255,11 +267,6 @@ def _encode(name: Any, column: pd.Series) -> tuple[np.ndarray, list[Any]]:
             "discretise it, or pass gaussian=True"
         )
     return codes.astype(np.int8), states.tolist()
-
-
-def _is_numbered(values: np.ndarray) -> bool:
-    """Whether these are small whole numbers, which need no hashing to tell apart."""
-    return values.dtype.kind == "i" and values.min() >= 0 and values.max() < 1000
 
 
 def _numbers(data: pd.DataFrame) -> np.ndarray:

@@ -7,13 +7,16 @@ having less to explain. So every comparison of two sets is made on the rows of t
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+from scipy.special import xlogy
 
 from postcast.training.graphs.counting import BLOCK, Counter
 
 MAX_TABLE = 2**20  #: cells in one node's table; no record of daily data could fill more
+_MOST_TERMS = 2**24  # logarithms kept for looking up
+_sum = np.add.reduce  # on tables this small, `sum` spends as long on its arguments
 
 
 class Score(ABC):
@@ -39,46 +42,88 @@ class DiscreteScore(Score):
 
     def __init__(self, counter: Counter, kind: str = "k2", sample_size: float = 10.0) -> None:
         self.counter, self.kind, self.sample_size = counter, kind, sample_size
-        whole = np.arange(counter.rows + counter.sizes.max() + 1.0)
-        self._logs = xlogy(whole, whole) if kind == "bic" else gammaln(whole + 1)
+        self._sizes: list[int] = counter.sizes.tolist()
+        #: Whether all pairs of nodes are best scored in one pass.
+        self._few = len(self._sizes) <= BLOCK and min(self._sizes) == max(self._sizes) <= 6
+        self._whole = np.arange(counter.rows + 1.0)
+        self._logs: dict[float, np.ndarray] = {}
+        self._latest: dict[int, tuple[list[int], dict[int, float]]] = {}
 
     def gains(self, child: int, parents: Sequence[int], candidates: np.ndarray) -> np.ndarray:
-        sizes = self.counter.sizes
-        size, combinations = int(sizes[child]), math.prod(sizes[list(parents)].tolist())
+        if not parents and self._few:
+            scores, gains = self._with_one_parent
+            self._latest[child] = [], dict(enumerate(scores[child].tolist()))
+            return gains[child, candidates]
+        combinations = math.prod(self._sizes[parent] for parent in parents)
+        room = MAX_TABLE // (self._sizes[child] * combinations)
+        sizes, step = self.counter.sizes[candidates], max(1, min(BLOCK, room))
+        kinds = set(sizes.tolist())
+        if len(kinds) == 1 and len(candidates) <= step and sizes[0] <= room:
+            return self._gains(child, parents, candidates)
         gains = np.full(len(candidates), -np.inf)
-        fitting = np.flatnonzero(sizes[candidates] <= MAX_TABLE // (size * combinations))
-        step = max(1, min(BLOCK, MAX_TABLE // (size * combinations)))
-        for start in range(0, len(fitting), step):
-            part = fitting[start : start + step]
-            counts = self.counter.extended(child, parents, candidates[part])
-            larger = counts.reshape(size, -1, len(part))
-            if not self.counter.has_gaps[candidates].any():
-                counts = counts[..., :1]  # every candidate is compared on the same rows
-            after = self._of(larger, combinations * sizes[candidates[part]])
-            gains[part] = after - self._of(counts.sum(axis=1), combinations)
+        for alike in (np.flatnonzero(sizes == size) for size in kinds if size <= room):
+            for part in np.split(alike, range(step, len(alike), step)):
+                gains[part] = self._gains(child, parents, candidates[part])
         return gains
 
+    @cached_property
+    def _with_one_parent(self) -> tuple[np.ndarray, np.ndarray]:
+        """The scores and the gains on (child, parent)."""
+        size, _, nodes, _ = (counts := self.counter.pairs()).shape
+        counts = counts.reshape(size, size, -1)
+        scores, alone = self._of(counts), self._of(_sum(counts, 1, keepdims=True))
+        return scores.reshape(nodes, nodes), (scores - alone).reshape(nodes, nodes)
+
+    def _gains(self, child: int, parents: Sequence[int], candidates: np.ndarray) -> np.ndarray:
+        """For a few candidates, all with the same number of states."""
+        counts = self.counter.extended(child, parents, candidates)
+        after = self._of(counts.reshape(len(counts), -1, len(candidates)))
+        before, best = self._recalled(child, parents), after.argmax()
+        self.counter.keep([*parents, int(candidates[best]), child], counts[..., best].T)
+        self._latest[child] = (
+            list(parents),
+            dict(zip(candidates.tolist(), after.tolist(), strict=True)),
+        )
+        if not self.counter.complete and self.counter.has_gaps[candidates].any():
+            return after - self._of(_sum(counts, 1))
+        # Every candidate is compared on the same rows.
+        return after - (self._of(_sum(counts[..., :1], 1)) if before is None else before)
+
+    def _recalled(self, child: int, parents: Sequence[int]) -> float | None:
+        """The family's score on its own rows, if its last parent has just been a candidate."""
+        others, scores = self._latest.get(child, ([], {}))
+        return scores.get(parents[-1]) if parents and others == list(parents[:-1]) else None
+
     def family(self, child: int, parents: Sequence[int]) -> float:
-        size = self.counter.sizes[child]
-        counts = self.counter.table([child, *parents]).reshape(size, -1, 1)
-        score = self._of(counts, counts.shape[1])
-        if self.counter.has_gaps[list(parents)].any():
-            alone = self.counter.table([child]).reshape(size, 1, 1)
-            score += self._of(alone, 1) - self._of(counts.sum(axis=1, keepdims=True), 1)
+        if self.counter.complete and (known := self._recalled(child, parents)) is not None:
+            return known
+        counts = self.counter.table([*parents, child]).reshape(1, -1, self._sizes[child]).T
+        score = self._of(counts)
+        if not self.counter.complete and self.counter.has_gaps[list(parents)].any():
+            alone = self.counter.table([child]).reshape(-1, 1, 1)
+            score += self._of(alone) - self._of(counts.sum(axis=1, keepdims=True))
         return float(score[0])
 
-    def _of(self, counts: np.ndarray, combinations: np.ndarray | int) -> np.ndarray:
+    def _of(self, counts: np.ndarray) -> np.ndarray:
         """Scores of `counts` (state, parents' states, table). Unseen combinations add nothing."""
-        size, totals = len(counts), counts.sum(axis=0)
-        if self.kind == "bdeu":
-            row = self.sample_size / combinations
-            cells = gammaln(counts + row / size) - gammaln(row / size)
-            return (cells.sum(axis=0) - gammaln(totals + row) + gammaln(row)).sum(axis=0)
-        cells = self._logs.take(counts).sum(axis=0)
-        if self.kind == "k2":
-            return (cells - self._logs.take(totals + size - 1) + self._logs[size - 1]).sum(axis=0)
-        penalty = np.log(np.maximum(totals.sum(axis=0), 2)) / 2 * (size - 1) * combinations
-        return (cells - self._logs.take(totals)).sum(axis=0) - penalty
+        size, combinations, _ = counts.shape
+        totals = _sum(counts)
+        prior = self.sample_size / (size * combinations) if self.kind == "bdeu" else 1.0
+        rows = _sum(self._terms(prior).take(counts)) - self._terms(prior * size).take(totals)
+        if self.kind != "bic":
+            return _sum(rows)
+        return _sum(rows) - np.log(np.maximum(_sum(totals), 2)) / 2 * (size - 1) * combinations
+
+    def _terms(self, prior: float) -> np.ndarray:
+        """For every count n: log Γ(n + prior) − log Γ(prior), or for BIC n·log n."""
+        if prior not in self._logs:
+            if len(self._logs) * len(self._whole) > _MOST_TERMS:
+                self._logs.clear()
+            if self.kind == "bic":
+                self._logs[prior] = xlogy(self._whole, self._whole)
+            else:
+                self._logs[prior] = np.append(0, np.log(self._whole[:-1] + prior).cumsum())
+        return self._logs[prior]
 
 
 class GaussianScore(Score):

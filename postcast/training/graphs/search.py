@@ -5,7 +5,7 @@ from the `required` parents and return each node's parents in the order in which
 """
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from postcast.training.graphs.scores import Score
 Parents = Sequence[Sequence[int]]
 # Gains are compared to this many decimals, so that rounding does not settle ties between the two
 # directions of an edge differently from one machine to the next.
-_DECIMALS = 7
+DECIMALS = 7
 
 
 def k2(
@@ -23,15 +23,16 @@ def k2(
 ) -> list[list[int]]:
     """Give each node in turn its best candidates. They must all precede it in one order."""
     graph = [list(own) for own in required]
-    for child in track(range(len(graph)), "Choosing parents"):
+    # In this order, what is prepared for one node's candidates serves the next few nodes too.
+    children = sorted(range(len(graph)), key=lambda child: -len(candidates[child]))
+    for child in track(children, "Choosing parents"):
         parents, left = graph[child], candidates[child]
         while len(parents) < max_parents and len(left):
-            gains = score.gains(child, parents, left).round(_DECIMALS)
-            best = left[gains.argmax()]
-            if gains.max() <= 0:
+            gains = score.gains(child, parents, left).round(DECIMALS)
+            if gains[best := gains.argmax()] <= 0:
                 break
-            parents.append(int(best))
-            left = left[left != best]
+            parents.append(int(left[best]))
+            left = left[left != left[best]]
     return graph
 
 
@@ -40,26 +41,34 @@ def algorithm_b(
 ) -> list[list[int]]:
     """Add the best edge of the whole graph that closes no cycle, until none gains.
 
-    Gains wait in a heap. An edge changes only those of its child, which alone are scored again.
+    Each node's best offer waits in a heap. An edge changes only the gains of its child.
     """
     graph = [list(own) for own in required]
-    ancestry = _Ancestry(graph)
-    heap: list[tuple[float, int, int, int]] = []
+    ancestry, unused = _Ancestry(graph), list(candidates)
+    offers: dict[int, Iterator[tuple[float, int]]] = {}
+    heap: list[tuple[float, int, int]] = []
 
     def offer(child: int) -> None:
-        parents, left = graph[child], candidates[child]
-        if len(parents) < max_parents:
-            left = left[~ancestry.descends(left, child) & ~np.isin(left, parents)]
-            gains = score.gains(child, parents, left).round(_DECIMALS)
-            for gain, parent in zip(gains[gains > 0], left[gains > 0], strict=True):
-                heapq.heappush(heap, (-float(gain), int(parent), child, len(parents)))
+        if len(graph[child]) < max_parents:
+            losses = -score.gains(child, graph[child], unused[child]).round(DECIMALS)
+            ranked = np.argsort(losses, kind="stable")
+            offers[child] = zip(losses[ranked], unused[child][ranked], strict=True)
+            offer_next(child)
+
+    def offer_next(child: int) -> None:
+        loss, parent = next(offers[child], (0.0, 0))
+        if loss < 0:
+            heapq.heappush(heap, (float(loss), int(parent), child))
 
     for child in track(range(len(graph)), "Scoring edges"):
         offer(child)
     while heap:
-        _, parent, child, scored_with = heapq.heappop(heap)
-        if scored_with == len(graph[child]) and not ancestry.descends(parent, child):
+        _, parent, child = heapq.heappop(heap)
+        if ancestry.descends(parent, child):
+            offer_next(child)
+        else:
             graph[child].append(parent)
+            unused[child] = unused[child][unused[child] != parent]
             ancestry.add(parent, child)
             offer(child)
     return graph
@@ -104,13 +113,19 @@ class _Ancestry:
     """For each node, one bit for itself and for each of its ancestors."""
 
     def __init__(self, parents: Parents) -> None:
-        self._bits = np.packbits(np.eye(len(parents), dtype=bool), axis=1, bitorder="little")
+        self._bits = [1 << node for node in range(len(parents))]
+        self._children: list[list[int]] = [[] for _ in parents]
         for child, own in enumerate(parents):
             for parent in own:
                 self.add(parent, child)
 
-    def descends(self, nodes: np.ndarray | int | slice, ancestor: int) -> np.ndarray:
-        return self._bits[nodes, ancestor // 8] & (1 << ancestor % 8) > 0
+    def descends(self, node: int, ancestor: int) -> bool:
+        return bool(self._bits[node] >> ancestor & 1)
 
     def add(self, parent: int, child: int) -> None:
-        self._bits[self.descends(slice(None), child)] |= self._bits[parent]
+        self._children[parent].append(child)
+        waiting = [child]
+        while waiting:
+            if not self.descends(node := waiting.pop(), parent):
+                self._bits[node] |= self._bits[parent]
+                waiting += self._children[node]

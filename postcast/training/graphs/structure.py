@@ -11,8 +11,9 @@ from postcast.errors import PostcastError, suggest
 from postcast.options import Options, Parsed
 from postcast.training.graphs import candidates as choosing
 from postcast.training.graphs.counting import Counter
+from postcast.training.graphs.refining import refine
 from postcast.training.graphs.scores import MAX_TABLE, DiscreteScore, GaussianScore, Score
-from postcast.training.graphs.search import algorithm_b, ancestral_order, k2
+from postcast.training.graphs.search import DECIMALS, algorithm_b, ancestral_order, k2
 
 Name = Annotated[str, BeforeValidator(lambda name: str(name) if np.isscalar(name) else name)]
 Edges = Parsed[tuple[tuple[Name, Name], ...]]
@@ -28,6 +29,8 @@ class GraphOptions(Options):
     """The search. `lk2` and `lb` try only each node's nearest `candidates`."""
     score: Literal["k2", "bdeu", "bic"] = "k2"
     """What the search maximises."""
+    refine: bool = False
+    """Whether `b` and `lb` go on to reverse, remove and exchange edges, for a higher score."""
     sample_size: Annotated[float, Field(gt=0)] = 10.0
     """The equivalent sample size of BDeu."""
     max_parents: Annotated[int, Field(ge=0)] = 3
@@ -95,6 +98,11 @@ def search(
 ) -> Graph:
     run = k2 if options.algorithm.endswith("k2") else algorithm_b
     parents = run(score, candidates, required, options.max_parents)
+    if options.refine:
+        # B's graph may lie near a poor optimum. A second start would be slow for LB's sizes.
+        starts = [parents, required] if options.algorithm == "b" else [parents]
+        refined = (refine(score, start, candidates, options.max_parents) for start in starts)
+        parents = max(refined, key=lambda graph: round(score.total(graph), DECIMALS - 2))
     return Graph(parents, score.total(parents))
 
 
@@ -147,6 +155,11 @@ def constrain(
                 f"{options.max_parents}; raise it"
             )
     if options.algorithm.endswith("k2"):
+        if options.refine:
+            raise PostcastError(
+                f"refine reverses edges, which {options.algorithm} fixes by the order of the "
+                "nodes; choose the search b or lb"
+            )
         rank = np.argsort(order)
         allowed &= rank < rank[:, None]
     if not options.algorithm.startswith("l"):

@@ -79,6 +79,58 @@ def test_b_equals_a_search_that_scores_every_edge_again_at_each_step(seed):
     assert set(B(max_parents=2).fit(pd.DataFrame(codes)).edges_) == set(graph.edges)
 
 
+def test_refined_b_scores_no_worse_than_pyagrums_hill_climbing(trentino):
+    import pyagrum
+
+    learner = pyagrum.BNLearner(trentino.astype(str))
+    learner.useScoreBDeu().useNoPrior().useGreedyHillClimbing().setMaxIndegree(3)
+    found = learner.learnDAG()
+    score = DiscreteScore(Counter(trentino.to_numpy(), [4] * 22), "bdeu", 1)
+    theirs = score.total([list(found.parents(node)) for node in range(22)])
+    plain, refined = (B(score="bdeu", sample_size=1, refine=r).fit(trentino) for r in (False, True))
+    assert plain.score_ < theirs <= refined.score_
+
+
+def test_refining_finds_two_independent_causes_of_one_effect():
+    rng = np.random.default_rng(0)
+    causes = rng.integers(0, 2, (2000, 2))
+    effect = np.where(rng.random(2000) < 0.9, causes.sum(axis=1), rng.integers(0, 3, 2000))
+    days = pd.DataFrame({"effect": effect, "a": causes[:, 0], "b": causes[:, 1]})
+    truth = {("a", "effect"), ("b", "effect")}
+    assert set(B(score="bic").fit(days).edges_) != truth
+    assert set(LB(score="bic", refine=True).fit(days).edges_) == truth
+
+
+@given(st.integers(0, 10**6), st.sampled_from(["complete", "gaps", "gaussian"]))
+def test_refining_keeps_every_constraint_and_never_lowers_the_score(seed, kind):
+    rng = np.random.default_rng(seed)
+    values = rng.normal(size=(150, 6)) @ (np.eye(6) + (rng.random((6, 6)) < 0.3))
+    days = pd.DataFrame(values if kind == "gaussian" else np.digitize(values, [-1, 1]))
+    days = days.mask(rng.random(days.shape) < 0.2 * (kind == "gaps"))
+    options = {"required": [(4, 0)], "forbidden": [(2, 3)], "evidence_only": [5], "max_parents": 2}
+    plain, refined = (
+        B(refine=r, gaussian=kind == "gaussian", **options).fit(days) for r in (False, True)
+    )
+    graph = nx.DiGraph(refined.edges_)
+    assert refined.score_ >= plain.score_ - 1e-5
+    assert nx.is_directed_acyclic_graph(graph)
+    assert graph.has_edge(4, 0)
+    assert not graph.has_edge(2, 3)
+    assert all(child != 5 for _, child in graph.edges)
+    assert max(degree for _, degree in graph.in_degree) <= 2
+
+
+def test_k2_cannot_be_refined():
+    with pytest.raises(PostcastError, match="choose the search b or lb"):
+        K2(refine=True).fit(STATES)
+
+
+def test_whole_numbers_with_unused_values_are_states_like_any_labels():
+    numbers, labels = K2().fit(7 * STATES + 3), K2().fit((7 * STATES + 3).astype(float))
+    assert numbers.network_.states[0] == [3, 10, 17]
+    assert (numbers.edges_, numbers.score_) == (labels.edges_, labels.score_)
+
+
 @pytest.mark.parametrize("search", [K2, B, LK2, LB])
 def test_constraints_hold(search):
     options = {"required": [("s4", "s0")], "forbidden": [("s2", "s3")], "evidence_only": ["s2"]}

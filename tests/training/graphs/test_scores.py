@@ -38,6 +38,36 @@ def test_counts_equal_those_of_a_plain_loop(seed, sizes):
     np.testing.assert_array_equal(counts, expected)
 
 
+@given(st.integers(0, 10**6), st.integers(1, 7), st.sampled_from([0.0, 0.2]))
+def test_the_tables_of_all_pairs_equal_each_pairs_own(seed, size, missing):
+    codes = random_codes(150, [size] * 3, seed, missing)
+    pairs = Counter(codes, [size] * 3).pairs()
+    for first, second in np.ndindex(3, 3):
+        rows = codes[:, [first, second]][codes[:, [first, second]].min(axis=1) >= 0]
+        expected = np.histogramdd(rows, [np.arange(size + 1)] * 2)[0]
+        np.testing.assert_array_equal(pairs[..., first, second], expected)
+
+
+@given(
+    st.integers(0, 10**6),
+    st.sampled_from([[2] * 5, [4] * 5, [3, 2, 7, 2, 4]]),
+    st.sampled_from([0.0, 0.2]),
+)
+def test_what_was_scored_before_changes_no_gain_and_no_table(seed, sizes, missing):
+    codes, rng = random_codes(150, sizes, seed, missing), np.random.default_rng(seed)
+    used = DiscreteScore(Counter(codes, sizes), "bdeu")
+    child, *others = rng.permutation(5).tolist()
+    for count in (0, 1, 2, 1, 3):
+        parents, left = others[:count], np.array(others[count:])
+        fresh = DiscreteScore(Counter(codes, sizes), "bdeu")
+        family = [*parents, child]
+        np.testing.assert_array_equal(used.counter.table(family), fresh.counter.table(family))
+        assert used.family(child, parents) == pytest.approx(fresh.family(child, parents))
+        np.testing.assert_allclose(
+            used.gains(child, parents, left), fresh.gains(child, parents, left), atol=1e-9
+        )
+
+
 def test_a_count_past_sixteen_bits_does_not_spill_into_the_next_state():
     counts = Counter(np.ones((70_000, 2), int), [2, 3]).extended(0, [], np.array([1]))
     assert counts[1, :, 0, 0].tolist() == [0, 70_000, 0]
