@@ -179,8 +179,9 @@ def test_a_mistake_is_one_line_with_status_two(cli, table, tmp_path, config, opt
     assert message in run.err
 
 
-def test_seoul_replayed_day_by_day_equals_compare(cli, real_data, tmp_path):
+def test_seoul_replayed_day_by_day_equals_compare(cli, real_data, tmp_path, monkeypatch):
     """The first days of a summer one by one, then the rest of three weeks at once."""
+    monkeypatch.setattr("postcast.models.emos.fits.FUSED_FROM", 10**12)  # one solver for both
     config, archive = ROOT / "configs/seoul-cycle.yaml", tmp_path / "seoul.sqlite"
     for day in ("2015-06-30", "2015-07-01", "2015-07-02", "2015-07-21"):
         assert cli("run", config, "--archive", archive, "--until", day).status == 0
@@ -193,5 +194,4 @@ def test_seoul_replayed_day_by_day_equals_compare(cli, real_data, tmp_path):
         stored = archived(archive, name).parameters
         for key in ("loc", "scale"):
             pair = (each[key].reset_coords(drop=True) for each in (stored, expected))
-            # A large batch of fits goes to another solver, which agrees to its tolerance.
-            xr.testing.assert_allclose(*pair, rtol=1e-8 if name == "tmax" else 1e-5)
+            xr.testing.assert_allclose(*pair, rtol=1e-8)
