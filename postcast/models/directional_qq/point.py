@@ -16,7 +16,7 @@ from postcast.models.directional_qq.power_law import (
 from postcast.models.directional_qq.sectors import SECTORS, Quantiles, sector_quantiles
 from postcast.options import Options
 
-RIDGES = np.array([np.inf, 1000, 300, 100, 30, 10, 3, 1, 0.3])  # a tie goes to the simpler law
+RIDGES = np.array([np.inf, 1e5, 3e4, 1e4, 3000, 1000, 300, 100, 30, 10, 3, 1, 0.3])
 _FOLDS = 4
 
 
@@ -102,17 +102,29 @@ def fit_points(series: Series, settings: LawSettings, ridge: float | None = None
     ridges = np.full(len(paired), np.inf if ridge is None or not harmonics else ridge)
     if ridge is None and harmonics and whole[1].count.any():
         fold = (paired.cumsum(1) - 1) * _FOLDS // np.maximum(paired.sum(1, keepdims=True), 1)
-        errors = np.zeros((len(RIDGES), len(paired)))
+        errors = np.zeros((_FOLDS, len(RIDGES), len(paired)))
         for k in range(_FOLDS):
             plain, pairs = prepare(paired & (fold != k))
             laws = [fit_directional(pairs, plain, harmonics, each) for each in RIDGES]
-            errors += _errors(series, paired & (fold == k), laws, plain)
-        ridges = RIDGES[(errors <= errors.min(0) * (1 + 1e-9)).argmax(0)]
+            errors[k] = _errors(series, paired & (fold == k), laws, plain)
+        ridges = RIDGES[simplest_within_error(errors)]
     plain, pairs = prepare(paired)
     undirected = pairs.count.sum(1) == 0
     ridges = np.where(undirected, np.inf, ridges)
     law = fit_directional(pairs, plain, harmonics, ridges)
     return PointFit(Calibration(law, plain), ridges, pairs.count)
+
+
+def simplest_within_error(errors: np.ndarray) -> np.ndarray:
+    """For each node, the first candidate that is within one standard error of the best.
+
+    `errors` is on (fold, candidate, node). The standard error is that of the paired differences
+    between folds, not between cases: in a drifting record a whole period errs together.
+    """
+    best = np.take_along_axis(errors, errors.sum(0).argmin(0)[None, None], axis=1)
+    excess = errors - best
+    allowed = excess.std(0, ddof=1) / np.sqrt(len(errors)) + 1e-9 * best.mean(0)
+    return (excess.mean(0) <= allowed).argmax(0)
 
 
 def _errors(series: Series, held: np.ndarray, laws: list[PowerLaw], plain: PowerLaw) -> np.ndarray:

@@ -7,9 +7,11 @@ import torch
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 
 import postcast as pc
 from postcast.distributions.forecast import Status
+from postcast.models.directional_qq.point import simplest_within_error
 from postcast.training.as_of import holdout
 from tests import cases
 
@@ -89,6 +91,29 @@ def test_mvrext_holds_extremes_that_no_instrument_saw():
     assert abs(held - storm) < 0.4 * abs(free - storm)
 
 
+def test_the_simplest_law_within_one_standard_error_of_the_best_is_chosen():
+    # Over the best, the first errs by 2.0 ± 0.41 and the second by 0.5 ± 0.87.
+    errors = np.array([[1, 2, 0], [2, -1, 0], [2, 2, 0], [3, -1, 0]]) + np.c_[[10.0, 50, 20, 90]]
+    assert simplest_within_error(errors[..., None]).tolist() == [1]
+
+
+def test_a_drift_is_not_taken_for_an_effect_of_direction():
+    def error_ratio(seed):
+        rng, hours = np.random.default_rng(seed), 14 * 168
+        sea_state, turning, drift = (
+            lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=hours))
+            for memory in (0.97, 0.99, 0.995)
+        )
+        height = np.exp(0.5 * sea_state)
+        data = sea(height, 90 * turning % 360, 0.8 * height * np.exp(0.15 * drift))
+        train, test = data.isel(time=slice(10 * 168)), data.isel(time=slice(10 * 168, None))
+        models = (pc.DirectionalQQ(harmonics=n).fit(train) for n in (6, 0))
+        misses = [float(((m.predict(test).mean() - test.observation) ** 2).mean()) for m in models]
+        return np.sqrt(misses[0] / misses[1])
+
+    assert np.mean([error_ratio(seed) for seed in range(8)]) < 1.01
+
+
 def test_a_missing_direction_takes_the_plain_law_and_a_missing_variable_warns(fitted):
     b, c = np.exp(fitted.parameters.plain_log_b.item()), fitted.parameters.plain_c.item()
     assert calibrated(fitted, [2.0], [np.nan])[0] == pytest.approx(b * 2**c)
@@ -154,4 +179,4 @@ def test_direction_lowers_the_error_at_the_bilbao_coast(real_data):
     )
     assert rmse(pc.Forecast.raw(data)) == pytest.approx(0.764, abs=0.001)
     assert plain == pytest.approx(0.31, abs=0.005)
-    assert turning <= 0.26
+    assert turning <= 0.253
