@@ -116,6 +116,7 @@ def instruments(sea: Sea, buoy: bool) -> dict[str, pd.DataFrame]:
 
 def calibrate(sea: Sea, tables: dict[str, pd.DataFrame], folder: Path, **keys: Any) -> WaveResult:
     """Write the files that a user would have, and run them with the config's other `keys`."""
+    folder = Path(tempfile.mkdtemp(dir=folder))  # an earlier result may hold its hindcast open
     shape, dims = (-1, len(LAT), len(LON)), ("time", "lat", "lon")
     fields = {"hs": sea.hindcast, "dir": sea.direction}
     xr.Dataset(

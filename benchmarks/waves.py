@@ -9,14 +9,16 @@ import sys
 import time
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from scipy.optimize import OptimizeWarning, curve_fit
 
-from benchmarks.measure import Row, peak_mb, seconds
+from benchmarks.measure import Row, race
 from postcast.applications.waves.data.twin import Twin, TwinSettings
-from postcast.applications.waves.regional.spatial import SpatialSettings, fit_region
+from postcast.applications.waves.regional.settings import SpatialSettings
+from postcast.applications.waves.regional.spatial import fit_region
 from postcast.models.directional_qq.regimes import fit_regimes
 from postcast.models.directional_qq.sectors import LEVELS, gumbel_variate, sector_quantiles
 
@@ -50,16 +52,16 @@ def regime_row() -> Row:
     )
     sample = sector_quantiles(height, direction).values.reshape(SAMPLE, -1)
     rows, larger = (np.resize(sample, (n * 32, len(LEVELS))) for n in (NODES, 10 * NODES))
-    ours = seconds(lambda: fit_regimes(rows))
     excess = (fit_regimes(sample).rms / scipy_rms(sample) - 1).max()
-    return Row(
+    return race(
         f"GEV regimes, {len(rows):,} fits",
-        ours,
+        lambda: fit_regimes(rows),
         f"SciPy curve_fit loop (timed on {SAMPLE})",
-        seconds(lambda: scipy_rms(sample)) * len(rows) / SAMPLE,
-        peak_mb(lambda: fit_regimes(rows)),
-        seconds(lambda: fit_regimes(larger), 1) / ours,
-        f"RMS at most {max(excess, 0):.0e} above SciPy's, relative",
+        lambda: scipy_rms(sample),
+        peer_share=SAMPLE / len(rows),
+        memory=True,
+        larger=lambda: fit_regimes(larger),
+        check=f"RMS at most {max(excess, 0):.0e} above SciPy's, relative",
     )
 
 
@@ -69,26 +71,28 @@ def optimiser_row() -> Row:
     height, direction = twin.hindcast(np.arange(len(twin.times)), np.arange(nodes)[:, None])
     records = twin.instruments()["altimeter"]
     step = twin.times.get_indexer(records["time"])
-    row = np.searchsorted(twin.lat, records["lat"] - 1e-3)
-    node = row * len(twin.lon) + np.searchsorted(twin.lon, records["lon"] - 1e-3)
+    north = np.searchsorted(twin.lat, records["lat"] - 1e-3)
+    node = north * len(twin.lon) + np.searchsorted(twin.lon, records["lon"] - 1e-3)
     quantiles = [sector_quantiles(height, direction)] + [
         sector_quantiles(values, direction[node, step], node, nodes)
         for values in (records["height"].to_numpy(), height[node, step])
     ]
-    fit_region(*quantiles, SpatialSettings())
     found = {}
-    for optimiser in ("gradient", "sce-ua"):
-        start = time.perf_counter()
-        minimum = fit_region(*quantiles, SpatialSettings(optimiser=optimiser)).minimum
-        found[optimiser] = time.perf_counter() - start, minimum
-    (ours, gradient), (theirs, evolved) = found.values()
-    return Row(
-        f"Spatial wave calibration, {len(gradient.x)} parameters, by L-BFGS-B",
-        ours,
-        f"SCE-UA ({evolved.evaluations:,} evaluations)",
-        theirs,
-        check=f"objective {gradient.value:.6f} against {evolved.value:.6f}",
+
+    def search(optimiser: str) -> None:
+        settings = SpatialSettings.parse({"optimiser": optimiser}, "the benchmark")
+        found[optimiser] = fit_region(*quantiles, settings).minimum
+
+    row = race(
+        "Spatial wave calibration, modes form, by L-BFGS-B",
+        lambda: search("gradient"),
+        "SCE-UA",
+        lambda: search("sce-ua"),
+        repeats=2,
+        peer_repeats=1,
     )
+    gradient, evolved = found["gradient"], found["sce-ua"]
+    return replace(row, check=f"objective {gradient.value:.6f} against {evolved.value:.6f}")
 
 
 def run() -> Iterator[Row]:

@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from postcast.applications.waves.data.sources import HindcastSource, InstrumentSource
 from postcast.applications.waves.data.twin import TwinSettings
-from postcast.applications.waves.regional.spatial import SpatialSettings
+from postcast.applications.waves.regional.settings import SpatialSettings
 from postcast.datasets.config.experiment import Experiment
 from postcast.datasets.config.sources import resolve_paths
 from postcast.datasets.config.table_format import Text

@@ -8,13 +8,14 @@ import xarray as xr
 from postcast import __version__
 from postcast.applications.waves.data.series_file import write_series
 from postcast.applications.waves.regional.distortion import GEV_PARAMETERS
+from postcast.applications.waves.regional.modes import decompose
 from postcast.applications.waves.report import write_report
 from postcast.applications.waves.run import WaveResult
 from postcast.datasets.config.sources import find_files
 from postcast.errors import PostcastError
 from postcast.files import write_csv, write_netcdf
 from postcast.models.directional_qq.power_law import term_names
-from postcast.models.directional_qq.regimes import FAMILIES, node_rms
+from postcast.models.directional_qq.regimes import FAMILIES, fit_regimes, node_rms
 from postcast.models.directional_qq.sectors import centres
 
 _FILES = ("calibrated.nc", "calibration.nc", "validation.csv", "pairs.csv", "report.html")
@@ -41,7 +42,8 @@ def write_outputs(result: WaveResult, folder: Path) -> list[Path]:
     )
     values = ["observed", "hindcast", "calibrated", "direction", "km"]
     columns = ["time", "instrument", "node", "lat", "lon", "period", *values, "records"]
-    write_csv(table[columns].round(dict.fromkeys(values, 4)), pairs)
+    columns += ["left_out"] if result.regional else []
+    write_csv(table[columns].round(dict.fromkeys([*values, "left_out"], 4)), pairs)
     write_report(result, report)
     _write_calibrated(result, series)
     return paths
@@ -63,17 +65,18 @@ def _write_calibrated(result: WaveResult, path: Path) -> None:
 
 
 def _attributes(result: WaveResult) -> dict[str, str]:
+    form = result.regional and result.regional.form
     kind = "simulated wave hindcast" if result.config.twin else "wave hindcast"
     return {
         "Conventions": "CF-1.8",
         "title": result.config.title or f"Calibrated {kind}",
         "source": f"A {kind} under the {result.method} calibration of postcast {__version__}",
-        "settings": result.config.calibration.model_dump_json(),
+        "settings": result.config.calibration.model_copy(update={"form": form}).model_dump_json(),
     }
 
 
 def calibration_dataset(result: WaveResult) -> xr.Dataset:
-    """b and c for every node, with their Fourier terms, the regimes and the modes."""
+    """b and c for every node, with their Fourier terms, their support, and the regimes."""
     on_sites, law, plain = (
         result.hindcast.on_sites,
         result.calibration.directional,
@@ -106,20 +109,40 @@ def calibration_dataset(result: WaveResult) -> xr.Dataset:
         for parameter in ("loc", "scale", "shape"):
             values = np.stack([getattr(fit, parameter) for fit in fits.values()], axis=-1)
             data[f"{name}_{parameter}"] = on_sites(values, "sector", "family")
+    if result.regional:
+        data["support"] = on_sites(result.regional.support)
+        judged = result.left_out.nodes.reindex(range(result.hindcast.nodes))
+        for series in ("raw", "calibrated"):
+            data[f"left_out_{series}_error"] = on_sites(judged[series].to_numpy(float))
+        data = data.merge(_regimes_and_modes(result), compat="override", join="exact")
     if fit := result.spatial:
-        modes = fit.distortion.modes
-        spatial = np.full((len(fit.fitted), 3, len(modes[0].explained)), np.nan)
-        spatial[fit.fitted] = np.stack([each.spatial for each in modes], axis=1)
-        data = data.assign(
-            regime_before=on_sites(np.moveaxis(fit.before, 0, -1), "sector", "gev"),
-            regime_after=on_sites(np.moveaxis(fit.after, 0, -1), "sector", "gev"),
-            spatial_mode=on_sites(spatial, "gev", "mode"),
-            directional_mode=(("gev", "mode", "sector"), [each.directional for each in modes]),
-            explained=(("gev", "mode"), [each.explained for each in modes]),
-            distortion=(("gev", "parameter"), fit.minimum.x.reshape(3, -1)),
-        ).assign_coords(
-            gev=list(GEV_PARAMETERS),
-            mode=np.arange(spatial.shape[-1]) + 1,
-            parameter=fit.distortion.names,
-        )
+        data["distortion"] = (("gev", "parameter"), fit.minimum.x.reshape(3, -1))
+        data.coords["parameter"] = fit.distortion.names
     return data
+
+
+def _regimes_and_modes(result: WaveResult) -> xr.Dataset:
+    """The GEV regimes before and after, and the modes of those before."""
+    if fit := result.spatial:
+        before, after, fitted, modes = fit.before, fit.after, fit.fitted, fit.distortion.modes
+    else:
+        raw = result.quantiles["height"].values
+        b, c = result.calibration.or_unchanged().directional.at(centres(raw.shape[1]))
+        fits = result.regimes["height"]["gev"], fit_regimes(b[..., None] * raw ** c[..., None])
+        before, after = (np.stack([gev.loc, gev.scale, gev.shape]) for gev in fits)
+        if not (fitted := np.isfinite(before[0]).any(1)).any():
+            return xr.Dataset()
+        modes = [decompose(field[fitted], result.config.calibration.modes) for field in before]
+    on_sites = result.hindcast.on_sites
+    spatial = np.full((len(fitted), 3, len(modes[0].explained)), np.nan)
+    spatial[fitted] = np.stack([each.spatial for each in modes], axis=1)
+    return xr.Dataset(
+        {
+            "regime_before": on_sites(np.moveaxis(before, 0, -1), "sector", "gev"),
+            "regime_after": on_sites(np.moveaxis(after, 0, -1), "sector", "gev"),
+            "spatial_mode": on_sites(spatial, "gev", "mode"),
+            "directional_mode": (("gev", "mode", "sector"), [each.directional for each in modes]),
+            "explained": (("gev", "mode"), [each.explained for each in modes]),
+        },
+        {"gev": list(GEV_PARAMETERS), "mode": np.arange(spatial.shape[-1]) + 1},
+    )

@@ -3,8 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from postcast.applications.waves.regional.field import FieldFit
+from postcast.applications.waves.regional.forms import Regional
 from postcast.applications.waves.regional.spatial import SpatialFit
 from postcast.applications.waves.run import WaveResult
+from postcast.applications.waves.verdict import headline
 from postcast.datasets.notes import count
 from postcast.evaluation.page import Block, Notice, Picture, Section, write_page
 from postcast.evaluation.plots import waves as plots
@@ -17,26 +20,12 @@ _SYMBOLS = ("μ", "ψ", "ξ")
 _LABELS = {"height": "height (m)", "period": "period (s)"}
 
 
-def headline(result: WaveResult) -> str:
-    """What the calibration did to the error, on held-out pairs if there are any."""
-    raw, calibrated = (result.validation.iloc[row] for row in (0, 1))
-    cases = "held-out" if raw["period"] == "test" else "training"
-    pairs = count(raw["n"], f"{cases} pair") + (" of simulated data" if result.config.twin else "")
-    sentence = (
-        f"On {pairs}, "
-        f"the {result.method} calibration takes the RMSE from {raw['rmse']:.3f} m to "
-        f"{calibrated['rmse']:.3f} m and the bias from {raw['bias']:+.3f} m to "
-        f"{calibrated['bias']:+.3f} m."
-    )
-    if cases == "training":
-        return sentence + " Nothing was held out, so this is no evidence of skill."
-    return sentence + (" The raw hindcast is closer." if calibrated["rmse"] > raw["rmse"] else "")
-
-
 def write_report(result: WaveResult, path: PathLike) -> None:
     train = result.pairs[result.pairs["train"]]
     node = int(train.loc[result.calibration.known[train["node"]], "node"].mode().iloc[0])
     sections = [_validation(result)]
+    if result.regional:
+        sections.append(_support(result, result.regional))
     if len(result.twin):
         text = (
             "The twin is simulated, so its true sea is known. These are the errors of the sector "
@@ -45,6 +34,8 @@ def write_report(result: WaveResult, path: PathLike) -> None:
         )
         sections.append(Section("Against the simulated truth", [text, _headed(result.twin)]))
     sections += [_correction(result, train[train["node"] == node], node), _regimes(result, node)]
+    if result.field and len(result.field.terms):
+        sections.append(_field(result.field))
     if result.spatial:
         sections.append(_distortion(result, result.spatial))
     text = "What became of every record. A pair is the median of those at one node and time."
@@ -78,6 +69,57 @@ def _validation(result: WaveResult) -> Section:
     return Section("Validation", [*map(Notice, result.notes), Picture(qq, caption), text, table])
 
 
+def _instruments(result: WaveResult) -> tuple[np.ndarray, np.ndarray]:
+    """The longitudes and latitudes of the nodes that have training pairs."""
+    used = np.unique(result.pairs.loc[result.pairs["train"], "node"])
+    return result.hindcast.coordinate("lon")[used], result.hindcast.coordinate("lat")[used]
+
+
+def _support(result: WaveResult, regional: Regional) -> Section:
+    checks = {"held-out times": result.held_out, "left-out buoys and tracks": result.left_out}
+    rows = [{"judged on": name, **check.summary()} for name, check in checks.items() if len(check)]
+    blocks: list[Block] = []
+    if rows:
+        text = (
+            "A node's error is the RMS difference between its sorted heights and the instruments', "
+            "in metres, and every node counts the same. Held-out times judge the correction where "
+            "instruments are. Leaving out a whole buoy or track judges it where none is."
+        )
+        blocks += [text, _headed(pd.DataFrame(rows).round(3))]
+    if _has_map(result) and np.isfinite(regional.support).any():
+        hindcast = result.hindcast
+        change = result.left_out.nodes["change"].reindex(range(hindcast.nodes)).to_numpy()
+        gain = hindcast.on_sites(-100 * change) if np.isfinite(change).any() else None
+        picture = plots.support_plot(
+            hindcast.on_sites(regional.support), _instruments(result), gain
+        )
+        caption = "Support is 1 where the instruments (dots) determine the error, and 0 where they "
+        caption += "say nothing."
+        if gain is not None:
+            caption += " The gain is the fall of a node's error, over its mean height."
+        blocks.append(Picture(picture, caption))
+    return Section("Where the correction is supported", blocks or ["It could not be tested."])
+
+
+def _field(fit: FieldFit) -> Section:
+    blocks: list[Block] = [
+        "The instruments gave evidence for these terms of the log ratio of instrument to hindcast. "
+        "A level of size 0.1 is about 10 % of the height; a slope is about c − 1. The correction "
+        f"fades beyond {fit.reach_km:,.0f} km from the nearest instrument.",
+        fit.terms.round(3),
+    ]
+    if fit.smoothness_km and len(fit.candidates) > 1:
+        scores = fit.candidates.assign(
+            score=fit.candidates["score"] - fit.candidates["score"].max()
+        )
+        text = (
+            f"A smoothness of {fit.smoothness_km:,.0f} km predicted the left-out buoys and tracks "
+            "best. The score is their log probability, less that of the best."
+        )
+        blocks += [text, _headed(scores.round({"smoothness_km": 0, "score": 1}))]
+    return Section("The field of errors", blocks)
+
+
 def _correction(result: WaveResult, own: pd.DataFrame, node: int) -> Section:
     hindcast, plain = result.hindcast, result.calibration.plain
     b, c = np.exp(plain.log_b[:, 0]), plain.c[:, 0]
@@ -91,15 +133,12 @@ def _correction(result: WaveResult, own: pd.DataFrame, node: int) -> Section:
         caption = "b·Hs^c by direction, and its effect on the median and 99 % heights (m)."
         blocks.append(Picture(compass, caption))
     if _has_map(result):
-        used = np.unique(result.pairs.loc[result.pairs["train"], "node"])
-        if result.spatial:
-            used = np.flatnonzero(result.spatial.instrumented.any(1))
         fields = {"b": b, "c": c}
         fields |= {f"calibrated ÷ raw at {h:.1f} m": b * h ** (c - 1) for h in heights}
         maps = plots.maps_plot(
             {title: hindcast.on_sites(values) for title, values in fields.items()},
             centre=1,
-            marks=(hindcast.coordinate("lon")[used], hindcast.coordinate("lat")[used]),
+            marks=_instruments(result),
         )
         blocks.append(
             Picture(maps, "The direction-free law. Dots mark the instruments of the fit.")

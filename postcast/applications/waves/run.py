@@ -11,17 +11,19 @@ from postcast.applications.waves.data.hindcast import Hindcast
 from postcast.applications.waves.data.opening import open_hindcast
 from postcast.applications.waves.data.sources import HindcastSource, InstrumentSource
 from postcast.applications.waves.data.twin import Twin
+from postcast.applications.waves.node_check import NodeCheck
 from postcast.applications.waves.pairs import collocate_instruments
-from postcast.applications.waves.regional.spatial import SpatialFit, SpatialSettings, fit_region
+from postcast.applications.waves.regional.field import FieldFit
+from postcast.applications.waves.regional.forms import Regional, fit_regional
+from postcast.applications.waves.regional.spatial import SpatialFit
 from postcast.applications.waves.survey import survey
 from postcast.applications.waves.twin_check import twin_errors
 from postcast.datasets.notes import collecting, count
 from postcast.errors import PostcastError
 from postcast.evaluation.scores.waves import validation_table
-from postcast.models.directional_qq.point import LawSettings
 from postcast.models.directional_qq.power_law import Calibration
 from postcast.models.directional_qq.regimes import FAMILIES, Regimes, fit_regimes
-from postcast.models.directional_qq.sectors import Quantiles, sector_quantiles
+from postcast.models.directional_qq.sectors import Quantiles
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class WaveResult:
     config: WaveConfig
     hindcast: Hindcast
     calibration: Calibration
-    spatial: SpatialFit | None
+    regional: Regional | None
     quantiles: dict[str, Quantiles]
     regimes: dict[str, dict[str, Regimes]]
     pairs: pd.DataFrame
@@ -42,7 +44,29 @@ class WaveResult:
 
     @property
     def method(self) -> str:
-        return "spatial" if self.spatial else "point"
+        return "spatial" if self.regional else "point"
+
+    @property
+    def spatial(self) -> SpatialFit | None:
+        """The fit, if it has the modes form."""
+        fit = self.regional and self.regional.fit
+        return fit if isinstance(fit, SpatialFit) else None
+
+    @property
+    def field(self) -> FieldFit | None:
+        """The fit, if it has the field form."""
+        fit = self.regional and self.regional.fit
+        return fit if isinstance(fit, FieldFit) else None
+
+    @property
+    def held_out(self) -> NodeCheck:
+        """The nodes on the pairs that the fit did not see."""
+        return NodeCheck.of(self.pairs[~self.pairs["train"]], "calibrated")
+
+    @property
+    def left_out(self) -> NodeCheck:
+        """The nodes, each calibrated without its own buoy or track."""
+        return NodeCheck.of(self.pairs, "left_out")
 
 
 def calibrate_hindcast(config: WaveConfig, folder: Path) -> WaveResult:
@@ -63,36 +87,29 @@ def calibrate_hindcast(config: WaveConfig, folder: Path) -> WaveResult:
     pairs = found.pairs.dropna(subset="hindcast").reset_index(drop=True)
     if lost := len(found.pairs) - len(pairs):
         notes.append(f"Dropped {count(lost, 'pair')} that fell in gaps of the hindcast.")
-
-    def fit(settings: SpatialSettings) -> SpatialFit:
-        train = pairs[pairs["train"]]
-        where = (train["direction"].to_numpy(), train["node"].to_numpy(), hindcast.nodes)
-        observed, collocated = (
-            sector_quantiles(train[column].to_numpy(), *where, settings.sectors)
-            for column in ("observed", "hindcast")
-        )
-        return fit_region(found.quantiles["height"], observed, collocated, settings, config.seed)
-
-    spatial = fit(settings) if method == "spatial" else None
-    calibration = spatial.calibration if spatial else found.points
+    train, heights = pairs[pairs["train"]], found.quantiles["height"]
+    regional = None
+    if method == "spatial":
+        regional = fit_regional(hindcast, train, heights, settings, config.seed)
+    calibration = regional.fit.calibration if regional else found.points
     if not calibration.known.any():
         raise PostcastError(
             f"{hindcast.name}: no node has 30 training pairs; add instruments, or widen `within_km`"
         )
-    notes += spatial.notes if spatial else []
+    notes += regional.notes if regional else []
     if left := int((hindcast.at_sea & ~calibration.known).sum()):
-        cause = "data for a regime" if spatial else "training pairs"
-        notes.append(f"Left unchanged for too few {cause}: {count(left, 'sea node')}.")
+        cause = "lack of a position or of data" if regional else "too few training pairs"
+        notes.append(f"Left unchanged for {cause}: {count(left, 'sea node')}.")
     law = calibration.or_unchanged()
-    pairs["calibrated"] = law.take(pairs["node"].to_numpy())(
-        pairs["hindcast"].to_numpy(), pairs["direction"].to_numpy()
-    )
+    pairs["calibrated"] = _applied(law, pairs)
+    pairs["left_out"] = _applied(regional.left_out, pairs) if regional else np.nan
     truth = pd.DataFrame()
     if twin:
         laws = {"calibrated": law}
-        if spatial and settings.extremes:
-            free = fit(settings.model_copy(update={"extremes": 0.0}))
-            laws["without MVRExt"] = free.calibration.or_unchanged()
+        if regional and settings.extremes:
+            free = settings.model_copy(update={"extremes": 0.0})
+            fit = fit_regional(hindcast, train, heights, free, config.seed).fit
+            laws["without MVRExt"] = fit.calibration.or_unchanged()
         truth = twin_errors(twin, laws, np.unique(pairs["node"]))
     regimes = {
         name: {family: fit_regimes(quantiles.values, family) for family in FAMILIES}
@@ -100,8 +117,14 @@ def calibrate_hindcast(config: WaveConfig, folder: Path) -> WaveResult:
     }
     tables = (pairs, tally, validation_table(pairs), truth)
     return WaveResult(
-        config, hindcast, calibration, spatial, found.quantiles, regimes, *tables, notes
+        config, hindcast, calibration, regional, found.quantiles, regimes, *tables, notes
     )
+
+
+def _applied(law: Calibration, pairs: pd.DataFrame) -> np.ndarray:
+    """The calibrated height of each pair, NaN where its node has no law."""
+    node, height, direction = (pairs[name].to_numpy() for name in ("node", "hindcast", "direction"))
+    return law.take(node)(height, direction)
 
 
 def _method(config: WaveConfig, hindcast: Hindcast, notes: list[str]) -> str:
@@ -113,7 +136,6 @@ def _method(config: WaveConfig, hindcast: Hindcast, notes: list[str]) -> str:
         )
     if not directed:
         notes.append("No direction was found or named, so the calibration is direction-free.")
-    unused = config.calibration.model_fields_set - set(LawSettings.model_fields)
-    if method == "point" and unused:
-        notes.append(f"The point method does not use {', '.join(sorted(unused))}.")
+    if method == "point" and (unused := config.calibration.unused("point")):
+        notes.append(f"The point method does not use {', '.join(unused)}.")
     return method

@@ -21,21 +21,27 @@ def waves(
     """Calibrate a wave hindcast by direction, against buoys and altimeters."""
     from postcast.applications.waves.config import load_wave_config
     from postcast.applications.waves.outputs import write_outputs
-    from postcast.applications.waves.report import headline
     from postcast.applications.waves.run import calibrate_hindcast
+    from postcast.applications.waves.verdict import headline
 
     settings = load_wave_config(config)
     if seed is not None:
         settings = settings.model_copy(update={"seed": seed})
     result = calibrate_hindcast(settings, out)
     files = write_outputs(result, out)
-    scores, fit = result.validation, result.spatial
+    scores, regional, field = result.validation, result.regional, result.field
     summary = {
+        "headline": headline(result),
         "method": result.method,
+        "form": regional and regional.form,
         "nodes": result.hindcast.nodes,
         "calibrated_nodes": result.calibration.known.sum(),
-        "parameters": len(fit.minimum.x) if fit else None,
-        "objective": fit.minimum.value if fit else None,
+        "parameters": regional and regional.fit.parameters,
+        "objective": regional and regional.fit.objective,
+        "smoothness_km": field and field.smoothness_km,
+        "reach_km": field and field.reach_km,
+        "held_out": result.held_out.summary(),
+        "left_out": result.left_out.summary(),
         "validation": scores.to_dict("records"),
         "collocation": result.tally.to_dict("records"),
         "twin": result.twin.to_dict("records"),

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -117,12 +118,37 @@ def maps_plot(
     rows = (len(fields) + 1) // 2
     fig, axes = figure(rows, 2, (8.5, 3.0 * rows), squeeze=False)
     for ax, (title, values) in zip(axes.ravel(), fields.items(), strict=True):
+        if centre is not None:  # an even field must not show its rounding errors as a pattern
+            reach = max(float(abs(values - centre).max()), 0.02)
+            colours |= {"vmin": centre - reach, "vmax": centre + reach, "extend": "neither"}
         site_map(ax, values, "", centre, **colours)
         if marks:
-            west = ax.get_xlim()[0]
-            ax.plot((marks[0] - west) % 360 + west, marks[1], ".", ms=3, color="black")
+            _mark(ax, *marks)
         ax.set_title(title)
     return fig
+
+
+@style()
+def support_plot(
+    support: xr.DataArray, marks: tuple[np.ndarray, np.ndarray], gain: xr.DataArray | None = None
+) -> Figure:
+    """The support from 0 to 1 with the instruments at `marks`, and left-out nodes' `gain` in %."""
+    size = (4.6, 3.6) if gain is None else (8.5, 3.6)
+    fig, axes = figure(1, 1 if gain is None else 2, size, squeeze=False)
+    site_map(axes[0, 0], support, "", vmin=0, vmax=1, cmap="YlGn", extend="neither")
+    _mark(axes[0, 0], *marks)
+    axes[0, 0].set_title("support")
+    if gain is not None:
+        reach = max(float(abs(gain).quantile(0.98)), 1)
+        site_map(axes[0, 1], gain, "", centre=0, vmin=-reach, vmax=reach)
+        _mark(axes[0, 1], *marks)
+        axes[0, 1].set_title("gain when left out (%)")
+    return fig
+
+
+def _mark(ax: Axes, lon: np.ndarray, lat: np.ndarray) -> None:
+    west = ax.get_xlim()[0]
+    ax.plot((lon - west) % 360 + west, lat, ".", ms=3, color="black")
 
 
 @style()

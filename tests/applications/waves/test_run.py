@@ -7,10 +7,11 @@ import xarray as xr
 import yaml
 
 import postcast as pc
-from postcast.applications.waves.config import load_wave_config
+from postcast.applications.waves.config import WaveConfig, load_wave_config
 from postcast.applications.waves.data import hindcast as blocks
 from postcast.applications.waves.data.twin import Twin, TwinSettings
 from postcast.applications.waves.run import calibrate_hindcast
+from postcast.applications.waves.verdict import headline
 from postcast.evaluation.report.panels.directional_qq import sections
 from postcast.evaluation.scores.waves import wave_statistics
 from tests import cases
@@ -63,13 +64,14 @@ def test_the_command_writes_the_series_that_its_coefficients_give(cli, inputs, t
     expected = raw.height**near.c * near.b
     xr.testing.assert_allclose(series.height.where(at_knots), expected.where(at_knots), rtol=1e-3)
     assert series.height[:, 0, 0].isnull().all()
+    assert fit.support.count() == fit.regime_after.isel(sector=3, gev=0).count() == 11
     test = pd.read_csv(tmp_path / "pairs.csv").query("period == 'test'")
     rmse = np.sqrt(((test.calibrated - test.observed) ** 2).mean())
     assert result["validation"][1]["rmse"] == pytest.approx(rmse, abs=1e-4)
     assert rmse < result["validation"][0]["rmse"]
     page = (tmp_path / "report.html").read_text()
     assert "&lt;b&gt;Bay" in page
-    assert page.count("<img") == 8
+    assert page.count("<img") == 6
 
 
 @pytest.mark.parametrize("method", ["spatial", "point"])
@@ -91,12 +93,40 @@ def test_neither_held_out_records_nor_the_block_size_change_the_law(
     assert after.known.sum() == {"spatial": 11, "point": 4}[method]
 
 
-def test_the_twin_is_corrected_away_from_instruments_and_mvrext_holds_its_extremes(tmp_path):
+def test_the_twin_is_corrected_away_from_instruments(tmp_path):
     table = calibrate(CONFIGS / "waves-twin.yaml", tmp_path).twin.set_index("series")
+    assert table.loc["calibrated", "quantile_rmse"] <= 0.031  # what the modes form reaches
+    assert table.loc["calibrated", "extreme_change"] < 0.02
+
+
+def test_mvrext_holds_the_extremes_of_the_modes_form(tmp_path):
+    keys = {"twin": {}, "calibration": {"form": "modes"}}
+    table = calibrate_hindcast(WaveConfig.parse(keys, ""), tmp_path).twin.set_index("series")
     held, free = table.loc["calibrated"], table.loc["without MVRExt"]
     assert held["reduction"] >= 0.7
     assert held["extreme_change"] < 0.02
     assert free["extreme_change"] > 2 * held["extreme_change"]
+
+
+def test_a_config_that_shapes_the_modes_still_gets_them(cli, inputs, tmp_path):
+    path = config(inputs, tmp_path, calibration={"modes": 4, "reach_km": 90})
+    result = cli("waves", path, "--out", tmp_path, "--json").json
+    assert result["form"] == "modes"
+    assert "The modes form does not use reach_km." in result["notes"]
+    fit = xr.load_dataset(tmp_path / "calibration.nc")
+    assert (fit.sizes["mode"], fit.distortion.size) == (4, result["parameters"])
+
+
+def test_nodes_without_positions_take_the_modes_form(inputs, tmp_path):
+    data = xr.load_dataset(inputs / "hindcast.nc").isel(lat=2, drop=True)
+    data.rename(lon="station").assign_coords(station=list("abcd")).to_netcdf(tmp_path / "line.nc")
+    buoy = {"buoy": {"path": str(inputs / "buoy.csv"), "node": "d"}}
+    keys = {"hindcast": {"path": "line.nc"}, "instruments": buoy}
+    result = calibrate(config(inputs, tmp_path, **keys))
+    assert result.regional.form == "modes"
+    assert "too few to test it at any other node" in headline(result)
+    with pytest.raises(pc.PostcastError, match="needs the positions"):
+        calibrate(config(inputs, tmp_path, **keys, calibration={"form": "field"}))
 
 
 def test_the_bias_off_sydney_shrinks_and_the_error_does_not_grow(real_data):

@@ -7,7 +7,8 @@ from sklearn.decomposition import TruncatedSVD
 from postcast.applications.waves.regional.distortion import Distortion, Objective, Targets
 from postcast.applications.waves.regional.extremes import supported_factor
 from postcast.applications.waves.regional.modes import bridge_gaps, decompose
-from postcast.applications.waves.regional.spatial import SpatialSettings, fit_region
+from postcast.applications.waves.regional.settings import SpatialSettings
+from postcast.applications.waves.regional.spatial import fit_region
 from postcast.errors import PostcastError
 from postcast.models.directional_qq.sectors import LEVELS, Quantiles
 
@@ -129,7 +130,19 @@ def test_sce_ua_and_the_gradient_method_find_the_same_minimum():
 def test_the_numbers_shrink_for_a_small_region_with_few_observations():
     fit = region(1.1, nodes=3, count=60)
     assert (fit.distortion.scaled, len(fit.distortion.modes[0].explained)) == (1, 3)
-    assert "over 30 were used" in fit.notes[0]
+    assert "the fullest has 60" in fit.notes[0]
+
+
+def test_thin_sectors_still_count_when_one_passes_min_cases():
+    def factor(fullest):
+        count = np.full((20, 32), 60)
+        count[0, 0], ratio = fullest, np.where(np.arange(20) == 0, 1, 1.2)[:, None]
+        mu, psi, xi = fields()
+        observed = quantiles(ratio * mu, ratio * psi, xi, count)
+        sides = quantiles(mu, psi, xi, 8000), observed, quantiles(mu, psi, xi, count)
+        return np.exp(fit_region(*sides, SpatialSettings()).calibration.plain.log_b.mean())
+
+    assert [factor(99), factor(101)] == pytest.approx([1.19, 1.19], abs=0.015)
 
 
 def test_a_handful_of_observations_is_refused():

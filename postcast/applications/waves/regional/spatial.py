@@ -1,17 +1,15 @@
-"""The spatial directional calibration: a few instruments correct every node of a hindcast."""
+"""The modes form of the spatial calibration, which is that of Tomás Sampedro (2009)."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
 from scipy.optimize import Bounds, minimize
 
 from postcast.applications.waves.regional.distortion import Distortion, Objective, Targets
 from postcast.applications.waves.regional.extremes import supported_factor
 from postcast.applications.waves.regional.modes import decompose
+from postcast.applications.waves.regional.settings import FEWEST_CASES, SpatialSettings
 from postcast.errors import PostcastError
-from postcast.models.directional_qq.point import LawSettings
 from postcast.models.directional_qq.power_law import (
     Calibration,
     PowerLaw,
@@ -23,24 +21,9 @@ from postcast.models.directional_qq.regimes import fit_regimes, regime_quantiles
 from postcast.models.directional_qq.sectors import Quantiles, level_weights, top_level
 from postcast.training.sce import Minimum, sce_ua
 
-_FEWEST_CASES = 20  # `min_cases` shrinks to this and no further
 _LAW_RIDGE = 0.3  # the regimes are smooth already, so the final law needs little of it
 _NOTABLE_CHANGE = 0.05
 _BLOCK = 1024
-
-
-class SpatialSettings(LawSettings):
-    """The numbers of Tomás Sampedro (2009). They shrink where the region or the data are small."""
-
-    modes: Annotated[int, Field(ge=0)] = 15  #: p, the modes that are kept
-    scaled_modes: Annotated[int, Field(ge=0)] = 8  #: q, those that have a factor
-    mean_harmonics: Annotated[int, Field(ge=0, le=16)] = 4  #: of the factor on the mean
-    min_cases: Annotated[int, Field(ge=_FEWEST_CASES)] = 100  #: a sector needs more than this
-    paired: bool = True  #: compare instruments with the hindcast at their own times
-    hold: Literal["supported", "raw"] = "supported"  #: where MVRExt holds the top quantiles
-    ridge: Annotated[float, Field(ge=0)] = 1e-3
-    optimiser: Literal["gradient", "sce-ua"] = "gradient"
-    max_evaluations: Annotated[int, Field(ge=1)] = 100_000
 
 
 @dataclass(frozen=True)
@@ -57,6 +40,14 @@ class SpatialFit:
     after: np.ndarray
     notes: list[str]
 
+    @property
+    def parameters(self) -> int:
+        return len(self.minimum.x)
+
+    @property
+    def objective(self) -> float:
+        return self.minimum.value
+
 
 def fit_region(
     hindcast: Quantiles,
@@ -68,19 +59,20 @@ def fit_region(
     """Calibrate all nodes from the quantiles of the whole `hindcast`, of the instruments
     (`observed`), and of the hindcast at the instruments' times (`collocated`)."""
     notes: list[str] = []
-    least = _least_cases(observed, settings, notes)
+    share = _sector_shares(observed, settings, notes)
+    least = min(settings.min_cases, max(FEWEST_CASES, hindcast.count.max() // 2))
     gev = fit_regimes(np.where(hindcast.count[..., None] > least, hindcast.values, np.nan))
     fitted = np.isfinite(gev.loc).any(1)
-    instrumented = (observed.count > least) & np.isfinite(gev.loc)
+    instrumented = np.isfinite(observed.values).any(-1) & np.isfinite(gev.loc)
     if not instrumented.any():
         raise PostcastError("the hindcast has no regime where the instruments are; check its gaps")
     fields = [field[fitted] for field in (gev.loc, gev.scale, gev.shape)]
-    distortion = _distortion(fields, instrumented, settings, notes)
+    distortion = _distortion(fields, share[..., 0] * instrumented, settings, notes)
     before, after = np.full((2, 3, *gev.loc.shape), np.nan)
     before[:, fitted] = distortion.regimes(distortion.identity)
     regime = regime_quantiles("gev", *before)
 
-    weight = level_weights(observed.count * instrumented)
+    weight = share * level_weights(observed.count * instrumented)
     measured, raw = observed.values, hindcast.values
     if settings.paired:
         # The instruments' few dates are no climate. Their ratio to the hindcast on those dates
@@ -92,7 +84,7 @@ def fit_region(
     targets = Targets.of(measured[fitted], weight[fitted], mean[fitted, :, None])
     if not len(targets.height):
         raise PostcastError("the heights at the instruments are all zero; check the variables")
-    top = level_weights(hindcast.count * instrumented) * top_level(hindcast.count)
+    top = share * level_weights(hindcast.count * instrumented) * top_level(hindcast.count)
     held = raw
     if settings.extremes and settings.hold == "supported":
         factor = supported_factor(raw, measured, weight, top)
@@ -148,31 +140,30 @@ def _overrules(minimum: Minimum, instruments: Objective, distortion: Distortion)
     return bool(reached - possible > 0.05 * start and reached > 2 * possible)
 
 
-def _least_cases(observed: Quantiles, settings: SpatialSettings, notes: list[str]) -> int:
+def _sector_shares(observed: Quantiles, settings: SpatialSettings, notes: list[str]) -> np.ndarray:
+    """The share of its weight that each sector keeps, on (node, sector, 1)."""
     most = int(observed.count.max())
-    if most <= _FEWEST_CASES:
+    if most <= FEWEST_CASES:
         raise PostcastError(
             f"no node has more than {most} training observations from one sector, and over "
-            f"{_FEWEST_CASES} are needed; add instruments, widen `within_km` or lower `sectors`"
+            f"{FEWEST_CASES} are needed; add instruments, widen `within_km` or lower `sectors`"
         )
-    if most > settings.min_cases:
-        return settings.min_cases
-    least = max(_FEWEST_CASES, most // 2)
-    notes.append(
-        f"No sector has over {settings.min_cases} observations, so those with over {least} were "
-        "used; the calibration is uncertain."
-    )
-    return least
+    if most < settings.min_cases:
+        notes.append(
+            f"No sector has {settings.min_cases} observations (the fullest has {most}), so the "
+            "calibration is uncertain."
+        )
+    return np.minimum(observed.count / min(settings.min_cases, most), 1)[..., None]
 
 
 def _distortion(
-    fields: list[np.ndarray], instrumented: np.ndarray, settings: SpatialSettings, notes: list[str]
+    fields: list[np.ndarray], share: np.ndarray, settings: SpatialSettings, notes: list[str]
 ) -> Distortion:
     """As many parameters as the region has and its instruments can tell apart."""
     nodes, sectors = fields[0].shape
     modes = min(settings.modes, nodes, sectors - 1)
-    scaled = min(settings.scaled_modes, modes, int(instrumented.any(1).sum()) - 1)
-    harmonics = min(settings.mean_harmonics, int(instrumented.any(0).sum()) // 4)
+    scaled = min(settings.scaled_modes, modes, max(round(share.max(1).sum()) - 1, 0))
+    harmonics = min(settings.mean_harmonics, int(share.sum(0).clip(max=1).sum()) // 4)
     used = {"modes": modes, "scaled_modes": scaled, "mean_harmonics": harmonics}
     if shrunk := [f"{name} to {n}" for name, n in used.items() if n < getattr(settings, name)]:
         notes.append(f"The region or its instruments are small, which cut {', '.join(shrunk)}.")
