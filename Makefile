@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint bench configs install-check lower-bounds
+.PHONY: demo test lint docs pictures bench configs install-check lower-bounds
 
 demo: .venv/installed-examples
 	$(BIN)/postcast demo --out out/demo
@@ -15,6 +15,12 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed-dev
+	$(BIN)/python -m mkdocs build --strict
+
+pictures: .venv/installed-dev
+	$(BIN)/python -m docs.tools.pictures $(ONLY)
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ONLY)

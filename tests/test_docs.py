@@ -2,15 +2,20 @@
 
 import re
 import runpy
-import shlex
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
+from matplotlib import pyplot
+
+from docs.tools.blocks import blocks_of, follow
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+TUTORIALS = [DOCS / "tutorials" / f"{name}.md" for name in ("station", "daily-cycle", "own-model")]
+CODE = {page: "".join(block.code for block in blocks_of(page)) for page in PAGES}
 
 
 def named(paths):
@@ -25,36 +30,52 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-@named([page for page in PAGES if BLOCK.search(page.read_text())])
-def test_the_blocks_of_a_page_run_in_order(path, folder, cli, request, monkeypatch):
-    blocks, names = BLOCK.findall(path.read_text()), {}
-    if any("configs/" in code or "POSTCAST_DATA" in code for _, code in blocks):
-        data = str(request.getfixturevalue("real_data"))
-        blocks = [(kind, re.sub(r"\$\{?POSTCAST_DATA\}?", data, code)) for kind, code in blocks]
-    for kind, code in blocks:
-        if kind == "python":
-            exec(code, names)
-            continue
-        for line in filter(None, code.replace("\\\n", " ").splitlines()):
-            program, *words = shlex.split(line, comments=True) or ["#"]
-            words = [str(p) for w in words for p in (_expand(w) if "*" in w else [w])]
-            if program == "postcast":
-                run = cli(*words)
-                assert run.status == 0, f"{line}\n{run.err}"
-            elif program == "python":
-                monkeypatch.setattr("sys.argv", words)
-                runpy.run_path(words[0], run_name="__main__")
-            elif program == "make":
-                assert f"\n{words[0]}:" in (ROOT / "Makefile").read_text()
-            else:
-                assert program == "#", f"cannot run {line}"
+@pytest.fixture
+def reader(folder, cli, monkeypatch):
+    """Follows a page, and gives the names that its Python defined."""
+
+    def postcast(words):
+        run = cli(*words)
+        assert run.status == 0, f"{words}\n{run.err}"
+
+    monkeypatch.setattr("postcast.models.registry._registered", {})
+    yield lambda page: follow(page, postcast)
+    pyplot.close("all")
 
 
-def _expand(pattern):
-    return sorted(Path("/").glob(str(Path(pattern).absolute())[1:])) or [pattern]
+@named([page for page in PAGES if CODE[page] and page not in TUTORIALS])
+def test_the_blocks_of_a_page_run_in_order(path, reader, request):
+    if re.search(r"configs/(?!grib-archive)|POSTCAST_DATA", CODE[path]):
+        request.getfixturevalue("real_data")
+    reader(path)
 
 
-@named(sorted((ROOT / "examples").glob("*.py")))
+def test_the_first_tutorial_halves_the_error_and_forecasts_tomorrow(reader):
+    tomorrow = reader(TUTORIALS[0])["tomorrow"]
+    assert (tomorrow["valid_time"], tomorrow["status"]) == ("2025-01-11", "ok")
+    assert 0.05 < tomorrow["p<0"] < 0.95
+    shown = re.search(r"```yaml\n(.*?)```", TUTORIALS[0].read_text(), re.DOTALL)[1]
+    assert shown in Path("experiment.yaml").read_text()
+    scores = pd.read_csv("results/scores.csv").set_index(["metric", "model"])["value"]
+    assert (scores["crps"][["emos", "auto"]] < scores["crps", "raw"] / 2).all()
+    assert scores["bias", "raw"] > 1
+
+
+def test_the_second_tutorial_stores_a_forecast_for_each_gauge(reader, cli):
+    assert reader(TUTORIALS[1])["result"].score("raw", "bias") > 0
+    assert not cli("run", "cycle.yaml", "--until", "2024-04-21", "--json").json["changed"]
+    assert re.search(r"rain +1 +24 ", cli("run", "cycle.yaml", "--until", "2024-04-22").out)
+
+
+def test_the_model_of_the_third_tutorial_lies_between_raw_and_emos(reader):
+    assert list(reader(TUTORIALS[2])["result"].leaderboard.index) == ["emos", "mine", "raw"]
+
+
+def on_no_page(script):
+    return not any(f"python examples/{script.name}" in code for code in CODE.values())
+
+
+@named(list(filter(on_no_page, sorted((ROOT / "examples").glob("*.py")))))
 def test_an_example_runs_and_reports(path, folder, capsys, monkeypatch):
     monkeypatch.setattr("sys.argv", [str(path)])
     runpy.run_path(str(path), run_name="__main__")
@@ -77,3 +98,8 @@ def test_every_page_is_linked_from_another():
         for target in re.findall(r"\]\(([^)#]+\.md)", page.read_text())
     }
     assert {page for page in PAGES[1:] if page.resolve() not in links} == set()
+
+
+def test_every_page_is_in_the_navigation():
+    listed = re.findall(r"[\w/-]+\.md", (ROOT / "mkdocs.yml").read_text().partition("\nnav:")[2])
+    assert sorted(DOCS / name for name in listed) == PAGES[1:]
