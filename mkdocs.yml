@@ -40,7 +40,7 @@ plugins:
             separate_signature: true
             merge_init_into_class: true
             docstring_section_style: list
-            filters: ["!^_"]
+            inherited_members: true
 
 nav:
   - Start:

@@ -22,7 +22,7 @@ AIRSPEED = 0.8 * math.sqrt(1.4 * 287.05 * 216.65)
 
 
 def by_ode(route: Route, winds: xr.Dataset, tolerance: float) -> np.ndarray:
-    """One system for each leg and day, with all members in it, as in the paper's §4.4."""
+    """One system of all members for each leg and day (Gutiérrez Fernández 2018, §4.4)."""
     fields = winds.isel(lead=0).to_dataarray("part").transpose("time", "lat", "lon", "part", ...)
     corner = winds["lat"].values[0], winds["lon"].values[0]
     days = np.ascontiguousarray(fields.values, float)

@@ -12,7 +12,9 @@ import inspect
 import json
 import posixpath
 import re
+from functools import cached_property
 from importlib import import_module
+from types import FunctionType, ModuleType
 from typing import Any
 
 import postcast as pc
@@ -23,6 +25,7 @@ from postcast.models.registry import METHODS, model_class
 _MARK = re.compile(r"^<!-- (options|reference): (.+) -->$", re.MULTILINE)
 _LINK = re.compile(r"(?<!!)\[([^\]]+)\]\((\.\./[^)]+)\)")
 _COMMON = {"shared": pc.Settings, "pattern": DownscalingSettings}
+_MEMBER = (FunctionType, classmethod, staticmethod, property, cached_property)
 _MODELS = [name for _, name in METHODS.values()]
 
 
@@ -57,4 +60,23 @@ def _reference(name: str) -> str:
     names = [n for n in module.__all__ if not inspect.ismodule(getattr(module, n))]
     if module is pc:
         names = [n for n in names if (n in _MODELS) == (name == "models")]
-    return "\n\n".join(f"::: {module.__name__}.{each}" for each in names)
+    return "\n\n".join(
+        f"::: {module.__name__}.{each}\n    options:\n      members: {_members(module, each)}"
+        for each in names
+    )
+
+
+def _members(module: ModuleType, name: str) -> list[str]:
+    """A class's methods and properties, less those that stand under a public base class."""
+    own = getattr(module, name)
+    if not inspect.isclass(own):
+        return []
+    public = [base for base in own.__mro__[1:] if getattr(module, base.__name__, None) is base]
+    found = {
+        member
+        for base in own.__mro__
+        if base.__module__.startswith("postcast.")
+        for member, value in vars(base).items()
+        if isinstance(value, _MEMBER) and not member.startswith("_")
+    }
+    return sorted(found.difference(*map(dir, public)))

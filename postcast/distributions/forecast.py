@@ -127,6 +127,7 @@ class Forecast:
 
     @classmethod
     def point(cls, value: xr.DataArray) -> Forecast:
+        """A single value for each case, without uncertainty."""
         return cls.parametric("point", value=value)
 
     @classmethod
@@ -215,12 +216,15 @@ class Forecast:
         return other
 
     def sel(self, indexers: Any = None, **labels: Any) -> Forecast:
+        """The cases with these labels, as in xarray."""
         return self._with(self.parameters.sel(indexers, **labels))
 
     def isel(self, indexers: Any = None, **positions: Any) -> Forecast:
+        """The cases at these positions, as in xarray."""
         return self._with(self.parameters.isel(indexers, **positions))
 
     def compute(self) -> Forecast:
+        """The same forecast, with its Dask arrays loaded."""
         return self._with(self.parameters.compute())
 
     def where(self, keep: xr.DataArray) -> Forecast:
@@ -241,12 +245,15 @@ class Forecast:
         return parts[0]._with(joined)
 
     def mean(self) -> xr.DataArray:
+        """The mean of each case's distribution."""
         return self._in_units(self.apply(lambda d: d.mean()), "mean")
 
     def std(self) -> xr.DataArray:
+        """The standard deviation of each case's distribution."""
         return self._in_units(self.apply(lambda d: d.std()), "std")
 
     def median(self) -> xr.DataArray:
+        """The median of each case's distribution."""
         return self.quantile(0.5).rename("median")
 
     def quantile(self, levels: Values) -> xr.DataArray:
@@ -456,10 +463,12 @@ class Forecast:
         return cls(family, data[kept].drop_attrs(deep=False), Quantity.from_attrs(data.attrs))
 
     def save(self, path: PathLike) -> None:
+        """Write a NetCDF file that `Forecast.open` reads."""
         write_netcdf(self.to_dataset(), path)
 
     @classmethod
     def open(cls, path: PathLike) -> Forecast:
+        """Read a forecast that `save` or `compare` wrote."""
         try:
             return cls.from_dataset(xr.load_dataset(path, engine="netcdf4"))
         except (OSError, ValueError) as error:

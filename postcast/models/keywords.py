@@ -90,6 +90,7 @@ def with_options(docstring: str, settings: type[Options]) -> str:
             width=96,
             initial_indent=" " * 4,
             subsequent_indent=" " * 8,
+            break_on_hyphens=False,
         )
         for name, default, description, _ in options_of(settings)
     ]

@@ -142,7 +142,7 @@ class Profile(Options):
         return Profile.parse(keys | {"name": rules}, rules)
 
 
-#: All in which the paper's rules and those of today's code differ.
+#: All in which the rules of Roldán García and those of today's code differ.
 _RULES: dict[str, dict[str, Any]] = {
     "paper": {
         "visibility": {"cases": "taf"},

@@ -120,16 +120,16 @@ def _overview(result: Verification) -> Section:
 def _verdicts(result: Verification) -> Section:
     paper, current = (own.summary().set_index("element") for own in result.verdicts.values())
     table = pd.DataFrame(index=current.index.union(paper.index, sort=False))
-    for name, own in (("the paper's", paper), ("current", current)):
+    for name, own in (("Roldán García", paper), ("current", current)):
         table[name] = pd.Series(map(_against, own["accuracy"], own["target"]), own.index)
-    for name, own in (("the paper's", paper), ("current", current)):
+    for name, own in (("Roldán García", paper), ("current", current)):
         table[f"persistence, {name}"] = own["persistence"].map(percent)
-    for name, verdict in zip(("the paper's", "current"), result.verdicts.values(), strict=True):
+    for name, verdict in zip(("Roldán García", "current"), result.verdicts.values(), strict=True):
         limits = verdict.intervals
         table[f"interval, {name}"] = pd.Series(spans(limits["low"], limits["high"]), limits.index)
     text = (
         f"The {sum(term.taf.todays_code for term in result.terms):,} TAFs in today's code, judged "
-        "both ways with the same tolerances. The paper's rules (Roldán García) were written for an "
+        "both ways with the same tolerances. The rules of Roldán García were written for an "
         "older code, and fail some forecasts that are correct today. The current rules count "
         "visibility by METAR, let a TEMPO fill half its period, accept any value between the two "
         "states of a BECMG, take cloud amounts as cumulative, excuse light precipitation in a "

@@ -24,7 +24,7 @@ def taf(
         Path | None,
         typer.Option(
             metavar="NAME|YAML",
-            help="paper (the default), current for today's rules, or your own file.",
+            help="paper for Roldán García's rules (the default), current for today's, or a file.",
         ),
     ] = None,
     day_first: Annotated[
