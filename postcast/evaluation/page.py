@@ -1,8 +1,10 @@
 """Self-contained HTML pages made of sections of text, tables and figures."""
 
 import base64
+import html
 import io
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -99,7 +101,9 @@ def templates(*packages: str) -> Environment:
     """Jinja with escaping on. The templates of `packages` may extend `page.html`."""
     loaders = [PackageLoader(package) for package in (*packages, "postcast.evaluation")]
     environment = Environment(loader=ChoiceLoader(loaders), autoescape=True)
-    environment.filters.update(png=_png, cell=_cell, kind=lambda block: type(block).__name__)
+    environment.filters.update(
+        png=_png, cell=_cell, prose=_prose, kind=lambda block: type(block).__name__
+    )
     return environment
 
 
@@ -124,6 +128,11 @@ def _png(fig: Figure) -> str:
     with style():
         fig.savefig(image, format="png", dpi=110, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+
+
+def _prose(text: str) -> str:
+    """Escaped text, in which `keys` are set as code."""
+    return re.sub(r"`([^`]+)`", r"<code>\1</code>", html.escape(text, quote=False))
 
 
 def _cell(value: Any) -> str:

@@ -15,3 +15,8 @@ def test_a_folded_section_is_closed_unless_it_holds_a_notice(tmp_path):
     assert '<details class="section"><summary><h2>Quiet' in page
     assert '<details class="section" open><summary><h2>Loud' in page
     assert "<summary>&lt;b&gt;</summary>" in page
+
+
+def test_keys_are_set_as_code_and_markup_stays_text(tmp_path):
+    write_page("", "write `lead: <i>`", [], tmp_path / "page.html")
+    assert "write <code>lead: &lt;i&gt;</code>" in (tmp_path / "page.html").read_text()

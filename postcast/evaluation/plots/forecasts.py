@@ -145,9 +145,10 @@ def _values(ax: Axes, site: Site, x: np.ndarray, widths: np.ndarray, box: float 
     levels = np.concatenate([[0.5], (1 - widths) / 2, (1 + widths) / 2])
     quantiles = forecast.quantile(levels).transpose("quantile", ...).values
     observed, shifts = site.observed.values, [0.0]
-    if turn:  # an interval that crosses north leaves at one edge and comes back at the other
-        quantiles = quantiles[0] % turn + wrapped(quantiles - quantiles[0], turn)
-        observed, shifts = observed % turn, [0.0, -turn, turn]
+    if turn:  # an interval that leaves at one edge comes back at the other
+        edge = _emptiest_quarter(observed if np.isfinite(observed).any() else quantiles[0], turn)
+        quantiles = (quantiles[0] - edge) % turn + edge + wrapped(quantiles - quantiles[0], turn)
+        observed, shifts = (observed - edge) % turn + edge, [0.0, -turn, turn]
     if np.isfinite(observed).any():
         ax.plot(x, observed, "o", **_OBSERVED)
     if box is None and (gaps := np.flatnonzero(np.diff(x) > _GAP * np.median(np.diff(x)))).size:
@@ -168,12 +169,19 @@ def _values(ax: Axes, site: Site, x: np.ndarray, widths: np.ndarray, box: float 
         bottoms = np.concatenate([low + shift for shift in shifts])
         tops = bottoms + np.tile(high - low, len(shifts))
         if turn:
-            bottoms, tops = bottoms.clip(0, turn), tops.clip(0, turn)
+            bottoms, tops = bottoms.clip(edge, edge + turn), tops.clip(edge, edge + turn)
         _boxes(ax, np.tile(x, len(shifts)), 0.7 * box, bottoms, tops, look)
     ax.set_ylabel(quantity_label(forecast.quantity))
     if turn:
-        ax.set_yticks(np.linspace(0, turn, 5), ["N", "E", "S", "W", "N"])
-        ax.set(ylim=(0, turn), ylabel="direction")
+        ticks = np.linspace(edge, edge + turn, 5)
+        ax.set_yticks(ticks, ["NESW"[round(4 * tick / turn) % 4] for tick in ticks])
+        ax.set(ylim=(edge, edge + turn), ylabel="direction")
+
+
+def _emptiest_quarter(angles: np.ndarray, turn: float) -> float:
+    """The point of the compass opposite the mean direction, where the axis is best cut."""
+    mean = np.angle(np.nansum(np.exp(2j * np.pi * angles / turn))) / (2 * np.pi) % 1
+    return (round(4 * mean) - 2) * turn / 4
 
 
 def _boxes(

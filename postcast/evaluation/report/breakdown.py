@@ -67,14 +67,12 @@ def _by_hour(result: Outcome) -> list[Section]:
     if len(used := np.flatnonzero(cases.values)) < 2:
         return []
     table = table_by(board, "hour", used, [f"{h:02d} UTC" for h in cases["hour"].values[used]])
-    picture = Picture(
-        [
-            drawn(by_hour, result, models=board.ranking, valid=v, legend=False)
-            for v in (False, True)
-        ],
-        f"{name} by the hour at which the forecast was issued, and by that at which it is valid.",
-        lines(board, board.ranking),
-    )
+    figures = [drawn(by_hour, result, models=board.ranking, legend=False)]
+    caption = f"{name} by the hour at which the forecast was issued"
+    if len(set(board.leads % np.timedelta64(1, "D"))) > 1:  # or it would be the same curve
+        figures.append(drawn(by_hour, result, models=board.ranking, valid=True, legend=False))
+        caption += ", and by that at which it is valid"
+    picture = Picture(figures, f"{caption}.", lines(board, board.ranking))
     return [Section("By hour", [picture, folded(f"{name} for the runs of each hour", table)])]
 
 

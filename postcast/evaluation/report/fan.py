@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 
 from postcast.evaluation.comparing.outcome import Outcome
 from postcast.evaluation.page import Block, Picture, Section
+from postcast.evaluation.plots.calibration import lacks_pit
 from postcast.evaluation.plots.forecasts import fan, meteogram
 from postcast.evaluation.report.look import drawn
 
@@ -18,13 +19,18 @@ def sections(result: Outcome) -> list[Section]:
     best = [model for model in kept if model in board.contenders and model != "raw"][:1]
     if not (models := [model for model in kept if model == "raw"] + best):
         return []
-    caption = (
-        "The last test forecasts at the site with the most cases, and at the shortest lead where "
-        "the observations vary about as much as at any. That choice is blind to the scores. One "
-        "dot in ten should fall outside a 90 % interval."
-    )
+    caption = "The last test forecasts"
+    if (board.by("site", "n") > 0).sum() > 1:
+        caption += " at the site with the most cases"
+    caption += "."
+    if (leads := int((board.by("lead", "n") > 0).sum())) > 1:
+        caption += (
+            " The lead is the shortest at which the observations vary about as much as at any."
+        )
+    if not all(lacks_pit(result, model) for model in models):
+        caption += " One dot in ten should fall outside a 90 % interval."
     blocks: list[Block] = [_side_by_side(fan, result, models, caption)]
-    if (board.by("lead", "n") > 0).sum() >= _METEOGRAM_LEADS:
+    if leads >= _METEOGRAM_LEADS:
         blocks.append(
             _side_by_side(
                 meteogram,

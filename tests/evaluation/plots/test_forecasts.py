@@ -51,13 +51,22 @@ def test_the_fan_of_sunshine_is_not_that_of_midnight(ax, observed):
     assert ax.get_title() == "lead 36 h"
 
 
-def test_an_interval_across_north_is_drawn_at_both_edges_and_not_through_south(ax):
+def test_an_interval_across_north_stays_in_one_piece(ax):
     centre = daily(np.full(5, 355.0), units="degree")
     pc.plot.fan(pc.Forecast.parametric("wrapped-normal", loc=centre, scale=10), centre + 10, ax=ax)
     reach = 10 * stats.norm.ppf(0.95)
     edges = np.unique(heights(ax, "90 %").round(2))
-    np.testing.assert_allclose(edges, [0, reach - 5, 355 - reach, 360], atol=0.02)
+    np.testing.assert_allclose(edges, [-5 - reach, reach - 5], atol=0.02)
     assert labelled(ax, "observed").get_ydata().tolist() == [5] * 5
+    assert "".join(label.get_text() for label in ax.get_yticklabels()) == "SWNES"
+
+
+def test_an_interval_that_leaves_the_compass_comes_back_at_the_other_edge(ax):
+    centre = daily([180.0, 180, 355], units="degree")
+    pc.plot.fan(pc.Forecast.parametric("wrapped-normal", loc=centre, scale=10), ax=ax)
+    reach = 10 * stats.norm.ppf(0.95)
+    edges = [0, reach - 5, 180 - reach, 180 + reach, 355 - reach, 360]
+    np.testing.assert_allclose(np.unique(heights(ax, "90 %").round(2)), edges, atol=0.02)
 
 
 def test_a_forecast_of_square_roots_is_drawn_in_its_own_units(ax):

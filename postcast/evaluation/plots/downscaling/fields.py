@@ -57,6 +57,9 @@ def _rows_of_maps(
     for row, (caption, field) in zip(axes, maps.items(), strict=False):
         reach = float(abs(field.isel({along: slice(columns)})).max()) or 1.0
         drawn = [_draw(ax, field.isel({along: i}), reach) for i, ax in enumerate(row)]
+        for ax in row:  # all have the same grid, and ticks are most of the time that drawing takes
+            ax.locator_params(nbins=3)
+            ax.label_outer(remove_inner_ticks=True)
         fig.colorbar(drawn[0], ax=row, label=caption, aspect=12)
     for ax, title in zip(axes[0], titles, strict=True):
         ax.set_title(title)
