@@ -170,6 +170,7 @@ def _values(ax: Axes, site: Site, x: np.ndarray, widths: np.ndarray, box: float 
         tops = bottoms + np.tile(high - low, len(shifts))
         if turn:
             bottoms, tops = bottoms.clip(edge, edge + turn), tops.clip(edge, edge + turn)
+            tops[tops == bottoms] = np.nan
         _boxes(ax, np.tile(x, len(shifts)), 0.7 * box, bottoms, tops, look)
     ax.set_ylabel(quantity_label(forecast.quantity))
     if turn:
