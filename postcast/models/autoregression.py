@@ -50,7 +50,7 @@ class AutoregressionSettings(Settings):
     seasonal: Parsed[tuple[Order, Order, Order, Order]] | None = None
     """P, D, Q and the period in steps, such as `[0, 1, 1, 12]`."""
     harmonics: Annotated[int, Field(ge=0, le=12)] = 0
-    """Waves of the annual cycle, which are removed first."""
+    """Waves of the annual cycle, which are removed first. Use 2 for daily temperature."""
     step: Duration | None = None
     """The time of one step. If not given, the usual spacing of the observations."""
     family: NormalFamily = "auto"

@@ -19,9 +19,11 @@ _SEASON = np.timedelta64(92, "D")  # a shorter record has no seasons to tell apa
 
 class ClimatologySettings(Settings):
     seasonal: bool = True
-    """Whether each month has a distribution of its own, from it and its two neighbours."""
+    """Whether each month has a distribution of its own, from it and its two neighbours. A record of
+    under three months has one for all."""
     members: Annotated[int, Field(ge=1, le=1000)] = 50
-    """How many quantiles stand for the observations."""
+    """How many quantiles stand for the observations. Probabilities come in steps of one over
+    this."""
     min_cases: Annotated[int, Field(ge=1)] = 10
     """With fewer observations, the next wider sample is used."""
 

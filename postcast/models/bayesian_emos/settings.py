@@ -20,7 +20,7 @@ class BayesianEMOSSettings(FamilySettings):
     steps: Annotated[int, Field(ge=1, le=10**6)] = 120
     """The steps of variational inference."""
     learning_rate: Annotated[float, Field(gt=0)] = 0.05
-    """Their size."""
+    """The step size of variational inference."""
     draws: Annotated[int, Field(ge=20, le=10**5)] = 300
     """The draws of NUTS, after as many of warm-up."""
     components: Annotated[int, Field(ge=1, le=25)] = 5

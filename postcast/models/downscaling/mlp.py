@@ -32,7 +32,7 @@ class MLPSettings(DownscalingSettings):
     thresholds: Numbers | None = None
     """The events of the `event` family. If not given, the experiment's."""
     hidden: list[Annotated[int, Field(ge=1, le=10_000)]] = [64, 64]
-    """The widths of the hidden layers."""
+    """The widths of the hidden layers. `[]` gives a plain perceptron."""
     activation: Literal["silu", "relu", "tanh", "sigmoid"] = "silu"
     """The function between the layers."""
     dropout: Annotated[float, Field(ge=0, lt=1)] | None = None
@@ -47,7 +47,8 @@ class MLPSettings(DownscalingSettings):
     learning_rate: Annotated[float, Field(gt=0)] = 0.01
     """The optimiser's step size."""
     weight_decay: Annotated[float, Field(ge=0)] | None = None
-    """The penalty on large weights. If not given, 500/cases, and at most 0.5."""
+    """The penalty on large weights. If not given, 500/cases, and at most 0.5. For data without
+    noise, use 0."""
     patience: Annotated[int, Field(ge=1)] = 10
     """Training stops after this many epochs without a gain on the held-out cases."""
     validation: Annotated[float, Field(ge=0, lt=1)] = 0.2

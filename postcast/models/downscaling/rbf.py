@@ -24,9 +24,10 @@ class RBFSettings(LinearSettings):
     kernel: Literal["gaussian", "cauchy"] = "gaussian"
     """The function of the distance to a centre."""
     centres: Annotated[int, Field(ge=2, le=5000)] | None = None
-    """How many. If not given, an eighth of the cases, from 2 to 200."""
+    """The number of kernels. If not given, an eighth of the cases, from 2 to 200."""
     width: Annotated[float, Field(gt=0)] | Literal["auto"] = "auto"
-    """The kernels' width, in mean distances between centres. `auto` cross-validates it."""
+    """The kernels' width, in mean distances between centres. `auto` takes the best of ⅛, ¼, ½, 1
+    and 2 by generalised cross-validation."""
     ridge: Ridge = "auto"
     """The penalty on the weights, or `auto` for each site's best by cross-validation."""
     epochs: Annotated[int, Field(ge=0)] = 0

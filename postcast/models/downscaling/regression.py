@@ -15,7 +15,8 @@ class RegressionSettings(LinearSettings):
     ridge: Ridge = 0.0
     """The penalty on the slopes, or `auto` for each site's best by cross-validation."""
     stepwise: bool | Literal["aic", "bic"] = False
-    """The criterion by which components are added and dropped. True stands for `bic`."""
+    """Adds or drops one component at a time while this criterion falls: `aic`, or `bic`, for which
+    True stands."""
 
 
 class Regression(LinearModel):

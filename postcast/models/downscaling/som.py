@@ -19,12 +19,13 @@ Side = Annotated[int, Field(ge=1, le=100)]
 
 class SOMSettings(TypingSettings):
     shape: Parsed[tuple[Side, Side]] | None = None
-    """The lattice's rows and columns. If not given, a square with about 30 cases a node."""
+    """The lattice's rows and columns. If not given, a square of 2 × 2 to 10 × 10, with about 30
+    cases a node."""
     radius: Annotated[float, Field(ge=0)] | None = None
-    """Of the neighbourhood in the first epoch. 0 gives the competitive network. If not given, an
-    eighth of the longer side."""
+    """The reach of a node's neighbourhood in the first epoch. 0 gives the competitive network. If
+    not given, an eighth of the longer side, and at least 0.5."""
     final_radius: Annotated[float, Field(ge=0)] = 0.0
-    """Of the neighbourhood in the last epoch."""
+    """That reach in the last epoch. A larger one gives a smoother map with a larger error."""
     epochs: Annotated[int, Field(ge=1)] = 30
     """The passes over the cases, during which the radius falls."""
 

@@ -24,13 +24,15 @@ class EMOSSettings(FamilySettings):
     transform: Literal["sqrt"] | None = None
     """`sqrt` fits the square roots. Forecasts come back in the original units."""
     spread_link: Literal["variance", "log"] = "variance"
-    """`variance` is σ² = c + d·S², and `log` is log σ = c + d·log S."""
+    """`variance` is σ² = c + d·S², and `log` is log σ = c + d·log S. Under `log`, a spread below 1
+    % of its training median is raised to that."""
     groups: Parsed[Literal["each"] | dict[str, list[str]]] | None = None
-    """`each` member has a coefficient, or each named group of members (patterns) and the rest. If
-    not given, the groups are those of the data; `{}` ignores them."""
+    """`each` gives every member a coefficient. `{hres: forc.HRES, control: forc.CTRL}` gives one to
+    each group of names or patterns, and one to the rest. If not given, the groups are those of the
+    data; `{}` ignores them."""
     predictors: Predictors = []
-    """Further terms of the mean: variables, `all` of them, features by name, or the `standard`
-    ones."""
+    """Further terms of the mean, with coefficients of any sign: variables, features by name, or the
+    `standard` ones. `all` takes every variable, and the spread `forecast_sd`."""
     shrinkage: Literal["auto"] | Annotated[float, Field(ge=0)] | None = None
     """A ridge penalty on the predictors' standardised slopes, or `auto` to cross-validate one on
     the training cases. If not given, it is `auto` with `predictors: all` and 0 otherwise."""
@@ -39,18 +41,20 @@ class EMOSSettings(FamilySettings):
     harmonics: Annotated[int, Field(ge=0, le=12)] = 0
     """Annual waves in the mean and in log σ. They need a year of training."""
     recent_errors: Parsed[list[Count]] = []
-    """Each number adds the mean of that many latest known errors as a predictor."""
+    """`[1, 20]` adds two predictors: the latest known error, and the mean of the latest 20."""
     window: Window | None = None
     """Refit for every forecast on the last `40d`, or on the latest `25` observed dates."""
     pooled: bool = False
     """Whether all sites share one fit for each lead."""
     clusters: Count | None = None
-    """One fit for each of this many clusters of similar stations."""
+    """One fit for each of this many clusters of stations, which k-means finds from the deciles of
+    their observations and errors."""
     station_bias: bool = False
-    """With `pooled` or `clusters`, whether each station's mean error is a predictor."""
+    """With `pooled` or `clusters`, whether each station's mean error is a predictor. With n cases
+    it is shrunk by n/(n + k), where k is the variance within stations over that between them."""
     min_cases: Count | None = None
     """A site with fewer uses the fit over all sites. If not given, twice the coefficients, and at
-    least 10."""
+    least 10. Shrunken predictors do not count, and make the least 20."""
     iterations: Count = 100
     """The limit of Newton's iterations."""
 

@@ -23,9 +23,11 @@ class KalmanSettings(Settings):
     slope: bool = True
     """Whether the correction depends on the raw forecast."""
     transient: bool = True
-    """Whether there is a second bias, which fades at a rate that the likelihood tunes."""
+    """Whether there is a second bias, which fades at a tuned rate. It needs `tuning: likelihood`,
+    and no `transition`."""
     transition: float | list[float] | list[list[float]] | None = None
-    """What multiplies the coefficients at each step: a number, a diagonal or a matrix."""
+    """A, which multiplies the coefficients at each step: a number, a diagonal or a matrix, in the
+    order bias, raw forecast, predictors. If not given, the identity."""
     step: Duration | None = None
     """The time of one step. If not given, the commonest interval between issue times."""
     tuning: Literal["likelihood", "iterated", "none"] = "likelihood"
@@ -35,13 +37,15 @@ class KalmanSettings(Settings):
     observation_variance: Positive | None = None
     """R, the variance of the noise. If not given, it is tuned."""
     process_variance: Variance | list[Variance] | None = None
-    """The diagonal of U, the drift of the standardised coefficients in one step."""
+    """The diagonal of U, the drift of the standardised coefficients in one step. If not given, it
+    is tuned."""
     initial_variance: Variance | list[Variance] | None = None
-    """The diagonal of P₀, their uncertainty at the start."""
+    """The diagonal of P₀, the coefficients' uncertainty at the start. If not given, it is tuned."""
     adaptive_variance: Annotated[float, Field(ge=0, lt=1)] = 0.0
     """The weight of each new squared error in R, such as 0.05."""
     outlier_limit: Annotated[float, Field(ge=1)] | None = 3.0
-    """An error beyond this many standard deviations counts as one at the limit."""
+    """An error beyond this many standard deviations counts as one at the limit. None lets every
+    error count in full."""
     shift_after: Annotated[int, Field(ge=2)] | None = 5
     """So many errors in a row beyond `outlier_limit`, on one side, set the bias anew."""
     revision: Duration = parse_duration("14d")

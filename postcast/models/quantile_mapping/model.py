@@ -47,7 +47,8 @@ class QuantileMappingSettings(Settings):
     wet_days: bool = True
     """Whether as many values come out dry as were observed, even if the raw ones are too dry."""
     quantiles: Annotated[int, Field(ge=2, le=10_000)] = 100
-    """How many quantiles describe each distribution."""
+    """How many quantiles describe each distribution. For the extremes of a long record, take
+    1,000."""
     min_cases: Annotated[int, Field(ge=2)] = 30
     """With fewer training cases a season uses the whole year, and a site uses all sites."""
 
