@@ -4,9 +4,10 @@ A method implements `_learn` and `_downscale` on plain arrays of principal compo
 """
 
 import copy
+import warnings
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -22,13 +23,17 @@ from postcast.datasets.cases.sites import as_sites, as_stations
 from postcast.datasets.cases.thresholds import category_edges, snapped
 from postcast.distributions.families import parameter_dims
 from postcast.distributions.forecast import Forecast, Status
-from postcast.errors import PostcastError
+from postcast.errors import PostcastError, PostcastWarning
 from postcast.models.base import Model
 from postcast.models.downscaling.mixing import Local, mix
 from postcast.models.downscaling.pattern import Pattern, PatternSettings
+from postcast.models.new_cases import describe_inputs
 from postcast.training.amounts import is_amount, without_artefacts
 
 _BLOCK = 2**15  # members times stations that are downscaled at a time
+_ONE_RUN = 270  # days; fields that span less are one season or one seasonal run
+#: Heads the names of the parameters that describe a hindcast, which hold for one climate only.
+HINDCAST = "hindcast_"
 
 
 class DownscalingSettings(PatternSettings):
@@ -93,15 +98,36 @@ class PatternModel(Model):
 
         With a climate model's historical run as the reference, a scenario keeps its change.
         """
-        adapted = copy.copy(self)
+        adapted = self._in_any_units()
         adapted.settings = self.settings.model_copy(update={"climate": "training"})
-        parameters = self.pattern.with_climate(self.prepare(reference)).parameters
-        return adapted.restore(parameters, self.training, self.history)
+        reference = adapted.prepare(reference)
+        parameters = self.pattern.with_climate(reference).parameters
+        stale = [name for name in parameters.variables if str(name).startswith(HINDCAST)]
+        inputs = {**describe_inputs(reference), **adapted.training.inputs}
+        training = replace(self.training, inputs=inputs)
+        return adapted.restore(parameters.drop_vars(stale), training, self.history)
+
+    def _in_any_units(self) -> Self:
+        """A copy for fields that get a climate of their own, which makes their units irrelevant."""
+        pattern = self.pattern.variables
+        inputs = {name: own for name, own in self.training.inputs.items() if name not in pattern}
+        training = replace(self.training, inputs=inputs)
+        return copy.copy(self).restore(self.parameters, training, self.history)
+
+    def _like_training(self, data: xr.Dataset) -> xr.Dataset:
+        own = self.settings.climate == "own"
+        return Model._like_training(self._in_any_units() if own else self, data)
 
     def scores(self, data: xr.Dataset) -> np.ndarray:
         """The principal components of prepared data, on (time, lead, member, component)."""
         own = self.settings.climate == "own"
         scores = (self.pattern.with_climate(data) if own else self.pattern).scores(data)
+        if own and days_spanned(data) < _ONE_RUN:
+            message = (
+                "`climate: own` standardises these few months by themselves, which removes what is "
+                "unusual about them; give earlier years with --climate or `with_climate`"
+            )
+            warnings.warn(message, PostcastWarning, stacklevel=2)
         return mean_of_members(scores)[:, :, None] if self.settings.members == "mean" else scores
 
     def fitted_at(self, lead: Any = None) -> xr.Dataset:
@@ -228,6 +254,12 @@ class PatternModel(Model):
             n: np.concatenate([b.parameters[n] for b in blocks]) for n in blocks[0].parameters
         }
         return Local(blocks[0].family, joined)
+
+
+def days_spanned(data: xr.Dataset) -> int:
+    """From the first time of `data` to its last."""
+    times = data.indexes["time"]
+    return (times.max() - times.min()).days
 
 
 def mean_of_members(scores: np.ndarray) -> np.ndarray:

@@ -145,9 +145,9 @@ class Pattern:
     def with_climate(self, reference: xr.Dataset) -> Pattern:
         """The same EOFs, for fields that are standardised by the climate of `reference`."""
         reference = prepared(reference)
-        if reference.sizes["time"] < _LEAST_CLIMATE:
+        if (times := reference.sizes["time"] * reference.sizes["lead"]) < _LEAST_CLIMATE:
             raise PostcastError(
-                f"{reference.sizes['time']} times are too few to judge the fields' own climate; "
+                f"{times} times are too few to judge the fields' own climate; "
                 f"give at least {_LEAST_CLIMATE}, or standardise by the training climate"
             )
         values = self.values(reference, convert=False)
