@@ -106,6 +106,7 @@ nav:
           - methods/mlp-rbf.md
           - methods/bayesian-network.md
           - downscaling-ensembles.md
+          - seasonal.md
       - Use observations alone:
           - methods/autoregression.md
           - methods/references.md

@@ -1,11 +1,13 @@
 """A forecast that was made for the square root of a quantity, on the quantity's own scale."""
 
+import math
 from typing import ClassVar
 
 import torch
 from torch import Tensor
 
 from postcast.distributions.base import Distribution, gauss_legendre
+from postcast.distributions.symmetric import Normal
 
 
 class Squared(Distribution):
@@ -33,6 +35,15 @@ class Squared(Distribution):
 
     def quantile(self, p: Tensor) -> Tensor:
         return self.root.quantile(p).clamp(min=0) ** 2
+
+    def mean(self) -> Tensor:
+        """A closed form for a normal root, as a season of downscaled days has millions of them."""
+        if type(self.root) is not Normal:
+            return super().mean()
+        loc, scale = self.root.mean(), self.root.std().clamp(min=1e-15)
+        density = torch.exp(-((loc / scale) ** 2) / 2) / math.sqrt(2 * math.pi)
+        mean = (loc**2 + scale**2) * torch.special.ndtr(loc / scale) + loc * scale * density
+        return mean.clamp(min=0)
 
     def log_score(self, y: Tensor) -> Tensor:
         root = _root(torch.where(y <= 0, 1, y))

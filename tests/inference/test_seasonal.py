@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import postcast as pc
-from postcast.inference.seasonal import seasonal_forecast
+from postcast.inference.seasonal import seasonal_forecast, with_hindcast
 from tests.models.downscaling.simulated import fields_of, weather
 
 YEARS = weather(days=12 * 365)
@@ -51,3 +51,31 @@ def test_a_hindcast_by_start_and_lead_gives_the_seasons_of_its_valid_times():
     leads = np.arange(31, 123) * np.timedelta64(1, "D")
     runs = runs.assign_coords(time=series["time"].values[::92] - leads[0], lead=leads)
     xr.testing.assert_allclose(seasonal_forecast(model, runs), seasonal_forecast(model, series))
+
+
+@pytest.mark.parametrize("model", [pc.Analogs(climate="own"), pc.SOM(shape=(3, 3))])
+def test_one_new_season_is_judged_by_the_climate_and_edges_of_the_hindcast(model, tmp_path):
+    runs = ensemble(-50, 50)
+    runs["psl"] = (runs["psl"] / 7 + 300).assign_attrs(units="mm")  # a bias, and alien units
+    past, new = runs.sel(time=slice(None, "2009")), runs.sel(time="2012")
+    with_hindcast(model.fit(TRAIN), past).save(tmp_path / "model.nc")
+    kept = pc.load(tmp_path / "model.nc")
+    within = seasonal_forecast(model.with_climate(past), runs).sel(time="2012")
+    for name, values in seasonal_forecast(kept, new).data_vars.items():
+        np.testing.assert_allclose(values, within[name].values.reshape(values.shape))
+    low, usual, high = (
+        seasonal_forecast(kept, new.assign(psl=new["psl"] + shift))["mean"].sel(station="a").item()
+        for shift in (-40, 0, 40)
+    )
+    assert low + 0.5 < usual < high - 0.5
+    with pytest.raises(pc.PostcastError, match="keeps 3 categories"):
+        seasonal_forecast(kept, new, categories=4)
+
+
+def test_one_season_is_never_standardised_by_itself():
+    som, means = pc.SOM(shape=(3, 3), climate="own").fit(TRAIN), []
+    for shift in (-300, 300):
+        with pytest.warns(pc.PostcastWarning, match="with_hindcast"):
+            result = seasonal_forecast(som, ensemble(shift).sel(time="2012"), DATA["observation"])
+        means.append(result["mean"].sel(station="a").item())
+    assert means[1] > means[0] + 1

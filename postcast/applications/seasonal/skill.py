@@ -40,7 +40,7 @@ def cross_validate(
     """
     series, truth = as_one_series(hindcast), observed_periods(data["observation"], times, period)
     months = times.dt.month.values
-    years = min(np.count_nonzero(months == month) for month in set(months))
+    years = min(int(np.count_nonzero(months == month)) for month in set(months))
     if years <= LEAST_SEASONS + 1:
         raise PostcastError(
             f"the hindcast has {years} years of some period, and judging its skill takes "

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -106,7 +106,7 @@ def issue(
         own, name = forecast.sel(time=time), maps.dated_name(time, period)
         shares, names = own["probability"], own["category_name"].values.tolist()
         mean = shares.mean([dim for dim in shares.dims if dim != "category"]).values
-        rows = [["mean of the sites", *mean]]
+        rows: list[list[Any]] = [["mean of the sites", *mean]]
         if "station" in shares.dims and shares.sizes["station"] <= _SITES_SHOWN:
             labels = own.coords.get("station_name", own["station"]).values
             rows[:0] = [[label, *row] for label, row in zip(labels, shares.values, strict=True)]

@@ -9,10 +9,12 @@ import xarray as xr
 from postcast.datasets.cases.series import aggregate
 from postcast.errors import PostcastError
 from postcast.inference.seasonal.periods import (
+    LEAST_SEASONS,
     PERIODS,
     as_one_series,
     category_edges,
     check_categories,
+    has_a_climate,
     observed_periods,
     seasonal_means,
     start_months,
@@ -47,7 +49,7 @@ def with_hindcast(
 
     >>> import postcast as pc
     >>> from postcast.inference.seasonal import seasonal_forecast
-    >>> data = pc.simulate(days=1500, leads=[0], fields=True)
+    >>> data = pc.simulate(days=1700, leads=[0], fields=True)
     >>> model = with_hindcast(pc.Regression().fit(data), data)
     >>> seasonal_forecast(model, data.sel(time=slice("2022-06", "2022-08"))).sizes["category"]
     3
@@ -63,6 +65,8 @@ def with_hindcast(
     model = model.with_climate(series)
     means = seasonal_means(model, series, period).squeeze("lead", drop=True)
     times, until = means["time"], str(means["time"].values[-1])[:10]
+    if not has_a_climate(times, until):
+        raise PostcastError(f"some {period} occurs in under {LEAST_SEASONS} years; give more years")
     kept = xr.Dataset({"edges": category_edges(means, times, categories, until)})
     if observed is not None:
         truth = observed_periods(observed, times, period)
