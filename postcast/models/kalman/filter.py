@@ -15,6 +15,9 @@ import torch
 from torch import Tensor, nn
 
 _CACHED = 2**16  # inputs cleaned at a time
+_STEP = 4000  # entries of covariances that cost PyTorch as much as a step's fixed time
+#: Such entries from which the compiled loop makes a run, as with 600 steps. Less never loads Numba.
+FUSED_FROM = 2_400_000
 
 
 class State(NamedTuple):
@@ -100,10 +103,41 @@ class KalmanFilter(nn.Module):
             return State(*map(torch.stack, zip(*states, strict=True), axes))
         # Without gradients each state is copied out at once, and its memory stays in the cache.
         kept = [_room(part, len(cases.clock) + 1) for part in start[0]]
-        for row, state in enumerate(states):
+        fuses = self._fuses(cases, start[0])
+        for row, state in enumerate([start[0]] if fuses else states):
             for whole, part in zip(kept, state, strict=True):
                 whole[row] = part
+        if fuses:
+            self._run_compiled(cases, kept, start[1])
         return State(*(whole.movedim(0, axis) for whole, axis in zip(kept, axes, strict=True)))
+
+    def _fuses(self, cases: FilterInputs, state: State) -> bool:
+        plain = all(
+            each.device.type == "cpu" and each.dtype == torch.float64
+            for each in (*cases[:3], state.mean, state.covariance, *self.buffers())
+        )
+        work = len(cases.clock) * (_STEP + state.covariance.numel())
+        return plain and self.matrix is None and work >= FUSED_FROM
+
+    def _run_compiled(self, cases: FilterInputs, states: list[Tensor], clock: int) -> None:
+        from postcast.models.kalman import kernel
+
+        series = states[2].shape[1:]
+
+        def flat(values: Tensor) -> np.ndarray:
+            outer = values.shape[: -len(series)]
+            return values.detach().expand(*outer, *series).reshape(*outer, -1).contiguous().numpy()
+
+        steps, move_of = np.unique(np.diff(cases.clock, prepend=clock), return_inverse=True)
+        powers, added = map(torch.stack, zip(*map(self._move, steps.tolist()), strict=True))
+        kernel.run(
+            tuple(map(flat, states)),
+            (*map(flat, cases[:3]), move_of),
+            (flat(powers), flat(added), flat(self.initial)),
+            float(np.float32(self.adaptation)),  # as PyTorch rounds it, when multiplying a mask
+            float(self.outlier_limit or np.inf),
+            float((self.outlier_limit and self.shift_after) or np.inf),
+        )
 
     def _run(self, cases: FilterInputs, state: State, clock: int) -> Iterator[State]:
         yield state

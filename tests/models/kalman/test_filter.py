@@ -1,3 +1,7 @@
+import subprocess
+import sys
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 import torch
@@ -91,3 +95,40 @@ def test_gradients_pass_through_a_run_with_a_missing_observation():
         return KalmanFilter(one_series([[1.0]]), process)(cases).mean[:, -1]
 
     assert torch.autograd.gradcheck(last_mean, one_series([0.3]).requires_grad_())
+
+
+@given(
+    st.integers(0, 10**6),
+    st.integers(1, 4),
+    st.sampled_from([0.0, 0.1]),
+    st.sampled_from([(None, None), (None, 2), (1.5, None), (1.5, 2)]),
+)
+def test_the_compiled_loop_gives_the_states_of_the_torch_one(seed, k, adaptation, robustness):
+    rng, steps = np.random.default_rng(seed), 40
+    design, target = rng.normal(size=(k, steps, 2, 1, 5)), rng.normal(size=(steps, 2, 3, 5))
+    design[0], target[25:] = 1, target[25:] + 15  # a bias that shifts
+    noise = rng.uniform(0.5, 2, (steps, 2, 3, 1))
+    for values, gap in ((design, np.nan), (target, np.nan), (noise, np.inf)):
+        values[rng.random(values.shape) < 0.05] = gap
+    target[:9, ..., 0] = np.nan  # a station that starts late
+    clock = rng.integers(0, 4, steps).cumsum()
+    cases = FilterInputs(*map(torch.tensor, (design, target, noise)), clock)
+    initial = np.eye(k)[..., None, None, None] * rng.uniform(0.1, 2, (2, 3, 1))
+    process, decay = rng.uniform(0, 0.1, (k, 2, 3, 1)), rng.uniform(0.8, 1, (k, 2, 1, 1))
+    module = KalmanFilter(
+        *map(torch.tensor, (initial, process, decay)), None, adaptation, *robustness
+    )
+    runs = []
+    for threshold in (np.inf, 0):
+        with patch("postcast.models.kalman.filter.FUSED_FROM", threshold):
+            first = module(cases)
+            runs.append([*first, *module(cases, (first.at(-1), -3))])
+    for expected, found in zip(*runs, strict=True):
+        torch.testing.assert_close(found, expected, rtol=1e-9, atol=1e-11)
+
+
+def test_a_short_run_does_not_load_numba():
+    code = "import sys, postcast as pc; pc.Kalman().fit(pc.simulate(120)); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
+    assert "postcast.models.kalman.filter" in loaded.split()
+    assert "numba" not in loaded.split()
