@@ -44,6 +44,17 @@ class Latent:
         return mean, np.sqrt((partial[5] - mean**2).clip(min=0))
 
 
+def normal_below(limits: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A standard normal draw under each of `limits`.
+
+    Most plain draws lie there already. Only the others need the slow inverse of the distribution.
+    """
+    draws = rng.standard_normal(len(limits))
+    over = np.flatnonzero(draws > limits)
+    draws[over] = ndtri_exp(log_ndtr(limits[over]) - rng.exponential(size=len(over)))
+    return draws
+
+
 def latent_of_gaps(
     amounts: np.ndarray,
     covariates: np.ndarray,
@@ -74,8 +85,8 @@ def latent_of_gaps(
         for station, (below, free) in enumerate(zip(dry, gaps, strict=True)):
             own, sd = latent[station], precision[station, station] ** -0.5
             centre = own - sd**2 * (precision[station] @ latent)
-            mass = log_ndtr((limit - mean[station] - centre[below]) / sd)
-            own[below] = centre[below] + sd * ndtri_exp(mass - rng.exponential(size=len(below)))
+            usual = centre[below]
+            own[below] = usual + sd * normal_below((limit - mean[station] - usual) / sd, rng)
             own[free] = rng.normal(centre[free], sd)
         latent += mean[:, None]
         if sweep > _SETTLING and not sweep % _THINNING:
@@ -83,8 +94,9 @@ def latent_of_gaps(
             total += centre[hidden]
             squares += centre[hidden] ** 2
             variance += spread[hidden]
-        mean = latent[:, informative].mean(axis=1)
-        anomalies = latent[:, informative] - mean[:, None]
+        anomalies = latent.compress(informative, axis=1)
+        mean = anomalies.mean(axis=1)
+        anomalies -= mean[:, None]
         covariance = constrain((anomalies @ anomalies.T + prior) / (informative.sum() + PRIOR_ROWS))
     scatter = (squares - total**2 / _KEPT).clip(min=0) / (_KEPT - 1)
     return Latent(total / _KEPT, np.sqrt(variance / _KEPT + scatter), limit)
