@@ -96,14 +96,13 @@ def _as_named(data: xr.Dataset) -> Quantity:
 def sampled(data: xr.Dataset) -> xr.Dataset:
     """The first leads and some sites, over a run of times. Lazy data give their first block."""
     members = np.linspace(0, data.sizes.get("member", 1) - 1, _MEMBERS).round().astype(int)
-    part = data.isel(lead=np.argsort(data["lead"].values)[:_LEADS])
-    part = part.isel(member=np.unique(members), missing_dims="ignore")
-    dims = site_dims(part)
+    first_leads = np.argsort(data["lead"].values)[:_LEADS]
+    part, dims = data, site_dims(data)
     if lazy := next((v.chunksizes for v in part.data_vars.values() if v.chunks), None):
         block = {dim: slice(lazy[dim][0]) for dim in dims if dim in lazy}
         block["time"] = slice(max(lazy.get("time", [0])[0], _FEWEST_LAZY_TIMES))
         part = part.isel(block)
-    leads = part.sizes["lead"]
+    leads = len(first_leads)
     times = min(part.sizes["time"], _TIMES, max(_CASES // (leads * _FEWEST_SITES), 100))
     wanted = max(_CASES // (times * leads), _FEWEST_SITES)
     if lazy or "observation" not in part or len(dims) != 1:
@@ -111,9 +110,12 @@ def sampled(data: xr.Dataset) -> xr.Dataset:
         part = part.isel({dim: _spread(np.arange(part.sizes[dim]), along) for dim in dims})
     else:  # many networks list stations that seldom report
         probe = part["observation"].isel(time=_spread(np.arange(part.sizes["time"]), 50))
+        probe = probe.isel(lead=first_leads, missing_dims="ignore")
         reports = probe.notnull().sum([dim for dim in probe.dims if dim not in dims]).values
         busy = np.flatnonzero(np.broadcast_to(reports >= reports.max() / 4, part.sizes[dims[0]]))
         part = part.isel({dims[0]: _spread(busy, wanted)})
+    # Only now, since choosing by a list copies the values.
+    part = part.isel(lead=first_leads, member=np.unique(members), missing_dims="ignore")
     if part.sizes["time"] > times and "observation" in part and not lazy:
         present = part["observation"].notnull()
         reports = present.sum([dim for dim in present.dims if dim != "time"]).values.cumsum()
