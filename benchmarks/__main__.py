@@ -1,7 +1,6 @@
 """`python -m benchmarks [NAME ...]`: run each benchmark in its own process, print one table."""
 
 import os
-import pkgutil
 import subprocess
 import sys
 from importlib import import_module
@@ -38,16 +37,21 @@ def line(row: Row) -> str:
 
 def main(arguments: list[str]) -> int:
     if arguments[:1] == ["--rows"]:
-        # A module without `run` measures no time, and is run by itself.
-        for row in getattr(import_module(f"benchmarks.{arguments[1]}"), "run", list)():
+        for row in import_module(f"benchmarks.{arguments[1]}").run():
             print(line(row), flush=True)
         return 0
-    found = [m.name for m in pkgutil.iter_modules([str(Path(__file__).parent)])]
-    names = arguments or [name for name in found if name not in ("__main__", "measure")]
+    # A module without `run` measures no time, and is run by itself.
+    files = sorted(Path(__file__).parent.glob("*.py"))
+    found = [file.stem for file in files if "\ndef run(" in file.read_text(encoding="utf-8")]
+    if unknown := [name for name in arguments if name not in found]:
+        sys.exit(f"no benchmark {unknown[0]!r}; choose from {', '.join(found)}")
+    names = arguments or found
     print(HEADER, flush=True)
     command = [sys.executable, "-m", "benchmarks", "--rows"]
-    runs = [subprocess.run([*command, name], env=os.environ | ONE_THREAD) for name in names]
-    return int(any(run.returncode for run in runs))
+    failed = [n for n in names if subprocess.call([*command, n], env=os.environ | ONE_THREAD)]
+    if failed:
+        print(f"failed: {', '.join(failed)}", file=sys.stderr)
+    return int(bool(failed))
 
 
 if __name__ == "__main__":

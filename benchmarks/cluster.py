@@ -26,11 +26,13 @@ WORKERS, LIMIT = 2, 800 * 10**6
 DAYS, MEMBERS, LONGITUDES = 200, 50, 400
 
 
-def write_ensemble(path: Path, latitudes: int) -> None:
+def write_ensemble(path: Path, sizes: tuple[int, int, int, int], rows_in_a_chunk: int) -> None:
+    """A biased ensemble and its observations, without compression."""
+    days, latitudes, longitudes, members = sizes
     rng = dask.array.random.default_rng(0)
-    shape, chunks = (DAYS, 1, latitudes, LONGITUDES), (-1, -1, 2, -1)
+    shape, chunks = (days, 1, latitudes, longitudes), (-1, -1, rows_in_a_chunk, -1)
     truth, error = (rng.standard_normal(shape, chunks=chunks, dtype="f4") for _ in range(2))
-    noise = rng.random((*shape, MEMBERS), chunks=(*chunks, -1), dtype="f4")
+    noise = rng.random((*shape, members), chunks=(*chunks, -1), dtype="f4")
     case = ("time", "lead", "lat", "lon")
     data = xr.Dataset(
         {
@@ -38,10 +40,10 @@ def write_ensemble(path: Path, latitudes: int) -> None:
             "observation": (case, 5 * truth),
         },
         {
-            "time": pd.date_range("2020-01-01", periods=DAYS),
+            "time": pd.date_range("2020-01-01", periods=days),
             "lead": pd.to_timedelta([24], unit="h"),
-            "lat": 30 + 0.1 * np.arange(latitudes),
-            "lon": 0.1 * np.arange(LONGITUDES),
+            "lat": 30 + 0.03 * np.arange(latitudes),
+            "lon": 0.03 * np.arange(longitudes),
         },
     )
     encoding = {name: {"compressors": None} for name in data.data_vars}
@@ -58,12 +60,12 @@ def kill_a_worker(client: Any, after: float) -> threading.Timer:
 def run() -> Iterator[Row]:
     latitudes = -(-4 * WORKERS * LIMIT // (DAYS * LONGITUDES * MEMBERS * 4))
     with tempfile.TemporaryDirectory() as folder:
-        write_ensemble(Path(folder) / "grid.zarr", latitudes)
+        write_ensemble(Path(folder) / "grid.zarr", (DAYS, latitudes, LONGITUDES, MEMBERS), 2)
         data = xr.open_zarr(Path(folder) / "grid.zarr", consolidated=False)
         train, test = data.isel(time=slice(150)), data.isel(time=slice(150, None))
         with connect(WORKERS, memory_limit=LIMIT) as client:
             start = time.perf_counter()
-            killer = kill_a_worker(client, 6)
+            killer = kill_a_worker(client, 3)
             model = pc.EMOS().fit(train)
             killer.join()
             client.wait_for_workers(WORKERS)

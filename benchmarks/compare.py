@@ -11,7 +11,7 @@ import properscoring
 import xarray as xr
 
 import postcast as pc
-from benchmarks.measure import DATA, Row, peak_mb, seconds
+from benchmarks.measure import DATA, Row, peak_mb, seconds, threads
 from postcast.datasets.config.experiment import Experiment
 from postcast.evaluation.comparison import Comparison
 
@@ -57,15 +57,16 @@ def _row(case: str, keys: dict, folder: Path) -> Row:
     def work() -> Comparison:
         return pc.compare(Experiment.parse(keys, "benchmark"), out=folder / "out")
 
-    results = []
-    memory = peak_mb(lambda: results.append(work()))
-    result, ours = results.pop(), seconds(work, 1)
+    results, times = [], []
+    memory = peak_mb(lambda: times.append(seconds(lambda: results.append(work()), 1)))
+    with threads(2):
+        result, two = results.pop(), seconds(work, 1)
     raw = result.forecasts["raw"].parameters["members"]
     observed = result.data["observation"].sel(time=raw["time"])
     theirs = np.nanmean(properscoring.crps_ensemble(observed.values, raw.values))
     check = f"{result.board.cases:,} cases, {len(result.scores)} scores; raw CRPS differs from "
     check += f"properscoring's by {abs(result.score('raw') - theirs):.0e}"
-    return Row(case, ours, peak_mb=memory, check=check)
+    return Row(case, times[0], peak_mb=memory, check=check, two_threads=two)
 
 
 def run() -> Iterator[Row]:

@@ -1,6 +1,8 @@
 """The SOM beside MiniSom, and analogs beside scikit-learn's search with a NumPy gather."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,7 @@ from sklearn.neighbors import NearestNeighbors
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from benchmarks.measure import Row, peak_mb, seconds
+from benchmarks.measure import Row, race, seconds
 from postcast.models.downscaling.analogs import Analogs
 from postcast.training.lattice import map_errors, organise
 
@@ -33,33 +35,36 @@ def _patterns(days: int, size: int) -> np.ndarray:
 def _som() -> Iterator[Row]:
     patterns, many = _patterns(DAYS, 50), torch.tensor(_patterns(10 * DAYS, 50))
     x = torch.tensor(patterns)
-    ours = seconds(lambda: organise(x, SHAPE))
-    error = map_errors(organise(x, SHAPE), x, SHAPE)[0]
-    for passes in (10, 1):
+
+    def error(epochs: int) -> float:
+        return map_errors(organise(x, SHAPE, epochs=epochs), x, SHAPE)[0]
+
+    def beside(case: str, epochs: Callable[[float], int], passes: int, **more: Any) -> Row:
+        """`epochs` gives ours from the error that the peer reaches."""
         peer = MiniSom(*SHAPE, 50, random_seed=0)
         peer.random_weights_init(patterns)
-        theirs = seconds(lambda: peer.train(patterns, passes * DAYS, random_order=True), 1)  # noqa: B023
-        goal = peer.quantization_error(patterns)
-        if passes == 10:
-            yield Row(
-                "SOM, 16,000 × 50 on 10 × 10, 30 epochs",
-                ours,
-                "MiniSom, 10 passes",
-                theirs,
-                peak_mb(lambda: organise(x, SHAPE)),
-                seconds(lambda: organise(many, SHAPE), 1) / ours,
-                f"quantisation error {error:.4f} against {goal:.4f}",
-            )
-            continue
-        errors = {n: map_errors(organise(x, SHAPE, epochs=n), x, SHAPE)[0] for n in range(2, 11)}
-        epochs = next((n for n, reached in errors.items() if reached <= goal), 10)
-        yield Row(
-            f"SOM, the {epochs} epochs that reach the error of MiniSom's single pass",
-            seconds(lambda: organise(x, SHAPE, epochs=epochs)),  # noqa: B023
-            "MiniSom, 1 pass",
-            theirs,
-            check=f"quantisation error {errors[epochs]:.4f} against {goal:.4f}",
+        theirs = seconds(lambda: peer.train(patterns, passes * DAYS, random_order=True), 1)
+        count = epochs(goal := peer.quantization_error(patterns))
+        row = race(
+            case.format(count),
+            lambda: organise(x, SHAPE, epochs=count),
+            check=f"quantisation error {error(count):.4f} against {goal:.4f}",
+            **more,
         )
+        return replace(row, peer=f"MiniSom, {passes} pass{'es' * (passes > 1)}", theirs=theirs)
+
+    yield beside(
+        "SOM, 16,000 × 50 on 10 × 10, {} epochs",
+        lambda _: 30,
+        10,
+        memory=True,
+        larger=lambda: organise(many, SHAPE, epochs=30),
+    )
+    yield beside(
+        "SOM, the {} epochs that reach the error of MiniSom's single pass",
+        lambda goal: next((n for n in range(2, 10) if error(n) <= goal), 10),
+        1,
+    )
 
 
 def _network(stations: int) -> tuple[xr.Dataset, xr.Dataset]:
@@ -99,22 +104,24 @@ def _analogs() -> Iterator[Row]:
     members = model.predict(test).parameters["members"].values[:, 0].transpose(0, 2, 1)
     check = f"{(members == search(*scores)).mean():.2%} of the members are the same"
     del members
-    ours, (few, few_test) = seconds(lambda: model.predict(test), 5), _network(STATIONS // 10)
+    few, few_test = _network(STATIONS // 10)
     small = fit(few)
-    yield Row(
+    yield race(
         "Analogs, a year at 2,500 stations from 16,000 days: predict (growth from 250)",
-        ours,
+        lambda: model.predict(test),
         "NearestNeighbors and a gather",
-        seconds(lambda: search(*scores), 5),
-        peak_mb(lambda: model.predict(test)),
-        ours / seconds(lambda: small.predict(few_test)),
-        check,
+        lambda: search(*scores),
+        peer_repeats=3,
+        memory=True,
+        smaller=lambda: small.predict(few_test),
+        check=check,
     )
-    yield Row(
+    yield race(
         "Analogs, the same from the fields: fit and predict",
-        seconds(lambda: fit().predict(test)),
+        lambda: fit().predict(test),
         "StandardScaler, PCA, NearestNeighbors and a gather",
-        seconds(lambda: search(*reduce())),
-        peak_mb(lambda: fit().predict(test)),
+        lambda: search(*reduce()),
+        peer_repeats=3,
+        memory=True,
         check=f"the observations take {observed.nbytes / 2**20:.0f} MB more",
     )

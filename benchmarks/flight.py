@@ -10,7 +10,7 @@ import xarray as xr
 from scipy import stats
 from scipy.integrate import solve_ivp
 
-from benchmarks.measure import Row, peak_mb, seconds
+from benchmarks.measure import Row, race
 from postcast.applications.flight import Route, flight_times, read_route
 from postcast.applications.flight.legs import Leg
 from postcast.datasets.simulated.jet_stream import simulate_winds
@@ -55,22 +55,24 @@ def _flights() -> Iterator[Row]:
     # The peer gets the tightest tolerance at which it is still less accurate than we are.
     ladder = [(t, np.abs(by_ode(route, first, t) - exact).max()) for t in 10.0 ** -np.arange(6, 12)]
     tolerance, theirs = next((a for a, b in pairwise(ladder) if b[1] < error), ladder[-1])
-    ours = seconds(lambda: flight_times(route, winds), 7)
     larger = simulate_winds(240)[0]
-    yield Row(
+    yield race(
         "Flight times, 50 members × 24 days, 7 legs",
-        ours,
+        lambda: flight_times(route, winds),
         f"solve_ivp for each leg and day, rtol {tolerance:.0e}",
-        seconds(lambda: by_ode(route, winds, tolerance), 1),
-        peak_mb(lambda: flight_times(route, winds)),
-        seconds(lambda: flight_times(route, larger)) / ours,
-        f"largest error {error:.1g} s, and {theirs:.1g} s for the peer",
+        lambda: by_ode(route, winds, tolerance),
+        repeats=7,
+        peer_repeats=1,
+        memory=True,
+        larger=lambda: flight_times(route, larger),
+        check=f"largest error {error:.1g} s, and {theirs:.1g} s for the peer",
     )
-    yield Row(
+    yield race(
         "The same, with a less accurate peer",
-        ours,
+        lambda: flight_times(route, winds),
         f"solve_ivp, rtol {ladder[0][0]:.0e}",
-        seconds(lambda: by_ode(route, winds, ladder[0][0]), 1),
+        lambda: by_ode(route, winds, ladder[0][0]),
+        repeats=7,
         check=f"the peer's largest error is {ladder[0][1]:.1g} s",
     )
 
@@ -86,16 +88,15 @@ def _scenarios() -> Row:
         return stats.norm.ppf(stats.rankdata(raw.values, "ordinal", axis=-1) / 51, loc, scale)
 
     (forecast, raw), larger = case(8), case(80)
-    ours = seconds(lambda: ecc(forecast, raw))
     gap = np.abs(ecc(forecast, raw).values - by_scipy()).max()
-    return Row(
+    return race(
         "ECC, 2,784 points × 8 days × 50 members",
-        ours,
+        lambda: ecc(forecast, raw),
         "SciPy rankdata and norm.ppf",
-        seconds(by_scipy),
-        peak_mb(lambda: ecc(forecast, raw)),
-        seconds(lambda: ecc(*larger), 1) / ours,
-        f"members, in their order, agree to {gap:.0e}",
+        by_scipy,
+        memory=True,
+        larger=lambda: ecc(*larger),
+        check=f"members, in their order, agree to {gap:.0e}",
     )
 
 

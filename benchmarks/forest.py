@@ -1,16 +1,15 @@
 """The quantile forest beside the package quantile-forest, on simulated cases."""
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import torch
 import xarray as xr
-from quantile_forest import ExtraTreesQuantileRegressor, RandomForestQuantileRegressor
+from quantile_forest import ExtraTreesQuantileRegressor
 
 import postcast as pc
-from benchmarks.measure import Row, seconds
+from benchmarks.measure import Row, race
 from postcast.distributions.levels import LEVELS
 
 FEATURES, TREES, LEAF, SHARE = 12, 100, 5, 0.5
@@ -34,38 +33,35 @@ def _ours(x: np.ndarray, y: np.ndarray, training: int) -> np.ndarray:
     return forecast.parameters["values"].values.reshape(-1, len(LEVELS))
 
 
-def _peer(kind: type, x: np.ndarray, y: np.ndarray, training: int) -> np.ndarray:
-    """With its default of one case a leaf, which is its fastest."""
-    forest = kind(
+def _peer(x: np.ndarray, y: np.ndarray, training: int) -> np.ndarray:
+    """Its fastest: extra trees, with its default of one case kept in a leaf."""
+    forest = ExtraTreesQuantileRegressor(
         TREES,
         min_samples_leaf=LEAF,
         max_features=SHARE,
-        n_jobs=torch.get_num_threads(),
         random_state=0,
     )
     forest.fit(x[:training], (y - x[:, 0])[:training])
     return x[training:, :1] + forest.predict(x[training:], quantiles=LEVELS.tolist())
 
 
-def _race(work: partial, y: np.ndarray) -> tuple[float, float]:
-    """The time, and the mean pinball loss."""
-    made = []
-    taken = seconds(lambda: made.append(work()), repeats=2)
-    miss = y[:, None] - made[0]
-    return taken, float((miss * (LEVELS - (miss < 0))).mean())
+def beside_peer(training: int) -> Row:
+    x, y = _cases(training * 3 // 2)
+    losses = {}
+
+    def scored(method: Callable[..., np.ndarray]) -> None:
+        miss = y[training:, None] - method(x, y, training)
+        losses[method] = (miss * (LEVELS - (miss < 0))).mean()
+
+    row = race(
+        f"`forest`: fit {TREES} trees to {training:,} cases, forecast half as many",
+        lambda: scored(_ours),
+        "quantile-forest, extra trees",
+        lambda: scored(_peer),
+        repeats=2,
+    )
+    return replace(row, check=f"pinball loss {losses[_ours]:.3f} against {losses[_peer]:.3f}")
 
 
 def run() -> Iterator[Row]:
-    peers = {"extra trees": ExtraTreesQuantileRegressor, "default": RandomForestQuantileRegressor}
-    for training, chosen in ((3_000, peers), (20_000, ["extra trees"])):
-        x, y = _cases(training * 3 // 2)
-        ours, loss = _race(partial(_ours, x, y, training), y[training:])
-        for name in chosen:
-            theirs, their_loss = _race(partial(_peer, peers[name], x, y, training), y[training:])
-            yield Row(
-                f"`forest`: fit {TREES} trees to {training:,} cases, forecast half as many",
-                ours,
-                f"quantile-forest, {name}",
-                theirs,
-                check=f"pinball loss {loss:.3f} against {their_loss:.3f}",
-            )
+    yield from map(beside_peer, (3_000, 20_000))

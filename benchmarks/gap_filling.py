@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from benchmarks.measure import Row, peak_mb, seconds
+from benchmarks.measure import Row, race
 from benchmarks.networks import TRENTINO
 from postcast.models.gap_filling import fill_gaps
 
 
-def by_the_book(values: np.ndarray) -> np.ndarray:
+def day_by_day(values: np.ndarray) -> np.ndarray:
     """Covariances pair by pair, and one regression for each day."""
     covariance, mean = pd.DataFrame(values).cov().to_numpy(), np.nanmean(values, axis=0)
     filled = values.copy()
@@ -38,13 +38,14 @@ def run() -> Iterator[Row]:
         def fill() -> np.ndarray:
             return fill_gaps(shown, method=method, max_missing=1)["value"].values
 
-        return Row(
+        return race(
             f"Filling 37 stations × 18,262 days with intervals, {method}",
-            seconds(fill, 2),
+            fill,
             "NumPy loop over days, means only",
-            seconds(lambda: by_the_book(shown.values), 2),
-            peak_mb(fill),
-            check=f"{errors(fill())} against {errors(by_the_book(shown.values))}",
+            lambda: day_by_day(shown.values),
+            repeats=1,
+            memory=True,
+            check=f"{errors(fill())} against {errors(day_by_day(shown.values))}",
         )
 
     yield from map(row, ("gaussian", "censored"))

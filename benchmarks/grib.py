@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import postcast as pc
-from benchmarks.measure import DATA, Row, peak_mb, seconds
+from benchmarks.measure import DATA, Row, peak_mb, race
 from postcast.datasets.simulated.grib_archive import grib_message
 
 LAT, LON = np.linspace(90, -90, 361), np.arange(720) / 2
@@ -74,13 +74,14 @@ def archive(packing: str, words: str) -> Row:
 
         read("000.grib2")  # imports, and the tables of ecCodes
         tenth = peak_mb(lambda: read("0[01]*.grib2"))
-        memory, error = peak_mb(read), np.abs(read() - plain_loop(folder, stations)).max()
-        return Row(
+        error = np.abs(read() - plain_loop(folder, stations)).max()
+        return race(
             f"GRIB, {words}: {FILES} files × 5 fields of 720 × 361, one at {STATIONS} stations",
-            seconds(read),
+            read,
             "ecCodes loop",
-            seconds(lambda: plain_loop(folder, stations)),
-            peak_mb=memory,
+            lambda: plain_loop(folder, stations),
+            repeats=2,
+            memory=True,
             check=f"equal to {error:.0e} K; {tenth:.0f} MB for the first 20 files",
         )
 
@@ -89,5 +90,5 @@ def run() -> Iterator[Row]:
     yield archive("grid_simple", "simple packing")
     yield archive("grid_ccsds", "CCSDS packing")
     if GFS.exists():
-        took = seconds(lambda: pc.read(forecasts={"path": GFS, "value": "2t"}))
-        yield Row("GRIB: one variable of a whole GFS file", took)
+        keys = {"path": GFS, "value": "2t"}
+        yield race("GRIB: one variable of a whole GFS file", lambda: pc.read(forecasts=keys))

@@ -11,10 +11,10 @@ import xarray as xr
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter as Reference
 
 import postcast as pc
-from benchmarks.measure import Row, peak_mb, seconds
+from benchmarks.measure import Row, race
 from postcast.models.kalman.filter import FilterInputs, KalmanFilter
 
-SERIES, STEPS, SAMPLE = 10_000, 365, 300
+SERIES, STEPS, SAMPLE, LONG = 10_000, 365, 300, 4_000
 DECAY, PROCESS, NOISE = np.array([1.0, 0.7]), np.array([0.01, 0.2]), 1.0
 
 
@@ -22,8 +22,8 @@ def _ours(design: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Filtered means (2, step, series). Every covariance is computed and kept too."""
     each = [torch.tensor(v)[..., None, None] for v in (np.eye(2), PROCESS, DECAY)]
     target = torch.from_numpy(y)[:, None]
-    noise = torch.full((STEPS, 1, 1), NOISE, dtype=torch.float64)
-    cases = FilterInputs(torch.from_numpy(design)[:, :, None], target, noise, np.arange(STEPS))
+    noise = torch.full((len(y), 1, 1), NOISE, dtype=torch.float64)
+    cases = FilterInputs(torch.from_numpy(design)[:, :, None], target, noise, np.arange(len(y)))
     return KalmanFilter(*each)(cases).mean[:, 1:, 0].numpy()
 
 
@@ -66,31 +66,41 @@ def run() -> Iterator[Row]:
 
     constant, by_series = np.ones((2, STEPS, SERIES)), np.ascontiguousarray(y.T)
     apart = np.abs(_ours(constant, y) - _simdkalman(by_series)).max()
-    yield Row(
+    yield race(
         f"{case}, constant predictors",
-        seconds(lambda: _ours(constant, y)),
+        lambda: _ours(constant, y),
         "simdkalman",
-        seconds(lambda: _simdkalman(by_series), 2),
-        peak_mb(lambda: _ours(constant, y)),
+        lambda: _simdkalman(by_series),
+        peer_repeats=1,
+        memory=True,
         check=f"states differ by at most {apart:.0e}",
     )
 
     design = np.stack([np.ones_like(x), x])
     sample = design[..., :SAMPLE], y[:, :SAMPLE]
     apart = np.abs(_ours(design, y)[..., :SAMPLE] - _statsmodels(*sample)).max()
-    yield Row(
+    yield race(
         case,
-        seconds(lambda: _ours(design, y)),
+        lambda: _ours(design, y),
         f"statsmodels loop (timed on {SAMPLE} series)",
-        seconds(lambda: _statsmodels(*sample), 2) * SERIES / SAMPLE,
+        lambda: _statsmodels(*sample),
+        peer_share=SAMPLE / SERIES,
         check=f"states differ by at most {apart:.0e}",
     )
 
-    tenth = x[:, : SERIES // 10], y[:, : SERIES // 10]
-    ours = seconds(lambda: _whole_method(*tenth), 2)
-    yield Row(
+    long = np.stack([np.ones(LONG), x.ravel()[:LONG]])[..., None], y.reshape(-1, 1)[:LONG]
+    yield race(
+        f"Kalman filter, one series × {LONG:,} steps × 2 coefficients",
+        lambda: _ours(*long),
+        "statsmodels",
+        lambda: _statsmodels(*long),
+        check=f"states differ by at most {np.abs(_ours(*long) - _statsmodels(*long)).max():.0e}",
+    )
+
+    yield race(
         f"kalman: tune, fit and predict {SERIES // 10:,} sites × {STEPS} days",
-        ours,
-        peak_mb=peak_mb(lambda: _whole_method(*tenth)),
-        growth=seconds(lambda: _whole_method(x, y), 1) / ours,
+        lambda: _whole_method(x[:, : SERIES // 10], y[:, : SERIES // 10]),
+        repeats=2,
+        memory=True,
+        larger=lambda: _whole_method(x, y),
     )

@@ -108,7 +108,7 @@ def seconds(work: Work, repeats: int = 3) -> float:
     return min(times)
 
 
-def peak_mb(work: Work) -> float:
+def peak_mb(work: Work, *, whole_process: bool = False) -> float:
     """The most resident memory that `work` adds to this process, sampled every millisecond."""
     gc.collect()
     _release_free_memory()
@@ -126,7 +126,7 @@ def peak_mb(work: Work) -> float:
     finally:
         done.set()
         watcher.join()
-    return (max(samples) - samples[0]) / 2**20
+    return (max(samples) - (0 if whole_process else samples[0])) / 2**20
 
 
 def _release_free_memory() -> None:

@@ -1,15 +1,15 @@
-"""Graph searches beside pyAgrum and pgmpy, and queries of many days beside pgmpy's loop."""
+"""Graph searches and queries of many days, beside pyAgrum."""
 
-import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from benchmarks.measure import DATA, Row, peak_mb, seconds
+from benchmarks.measure import DATA, Row, peak_mb, race, seconds, threads
 from postcast.models.networks.discrete import DiscreteNetwork
-from postcast.models.networks.estimators import K2, B
+from postcast.models.networks.estimators import K2, B, GraphSearch
 from postcast.models.networks.queries import infer
 from postcast.models.networks.stations import StationNetwork
 from postcast.training.discretise import discretise, find_edges
@@ -19,7 +19,7 @@ from postcast.training.graphs.structure import GraphOptions, constrain, search
 
 TRENTINO = DATA / "downscaling" / "trentino" / "trentino.nc"
 BINS = (0.1, 2.0, 10.0)
-_PEER_DAYS = 25
+_PEER_DAYS = 100
 
 
 def run() -> Iterator[Row]:
@@ -28,52 +28,47 @@ def run() -> Iterator[Row]:
         rain = rain.isel(station=rain.isnull().mean("time") <= 0.05).dropna("time")
         codes = discretise(rain.values, find_edges(rain.values, BINS))
         states = pd.DataFrame(codes, columns=rain["station"].values)
-        yield _k2(states)
-        yield _algorithm_b(states)
+        yield from _searches(states)
         yield from _queries(states)
     yield from _local_searches()
 
 
-def _score(states: pd.DataFrame, edges: list[tuple[str, str]], kind: str) -> float:
-    parents = [[states.columns.get_loc(p) for p, c in edges if c == child] for child in states]
-    return DiscreteScore(Counter(states.to_numpy(), [4] * states.shape[1]), kind).total(parents)
-
-
-def _k2(states: pd.DataFrame) -> Row:
+def _searches(states: pd.DataFrame) -> Iterator[Row]:
+    """The peer has its data loaded already. Our time includes that, and the tables."""
     import pyagrum
 
-    def loaded() -> pyagrum.BNLearner:
-        learner = pyagrum.BNLearner(states.astype(str))
-        learner.useScoreK2().useNoPrior().useK2(list(range(states.shape[1]))).setMaxIndegree(3)
-        return learner
+    labels, counter = states.astype(str), Counter(states.to_numpy(), [4] * states.shape[1])
 
-    learners = [loaded() for _ in range(8)]  # each would reuse its counts on a second run
-    arcs = {tuple(states.columns[list(arc)]) for arc in learners.pop().learnDAG().arcs()}
-    ours = K2().fit(states)
-    return Row(
-        "K2, 22 stations × 12,622 days",
-        seconds(lambda: K2().fit(states), 15),
-        "pyAgrum, with its data already loaded",
-        seconds(lambda: learners.pop().learnDAG(), 7),
-        check=f"{len(arcs & set(ours.edges_))} of {len(arcs)} edges alike, {ours.score_:,.2f}",
-    )
+    def beside(case: str, ours: GraphSearch, peer: str, choose: Callable[..., object]) -> Row:
+        # A learner would reuse its counts on a second run.
+        learners = [pyagrum.BNLearner(labels) for _ in range(6)]
+        for learner in learners:
+            choose(learner.useNoPrior().setMaxIndegree(3))
+            learner.setNumberOfThreads(1)
+        waiting = iter(learners)
+        graph = next(waiting).learnDAG()
+        score = DiscreteScore(counter, ours.options.score, ours.options.sample_size)
+        theirs = score.total([list(graph.parents(node)) for node in range(states.shape[1])])
+        return race(
+            case,
+            lambda: ours.fit(states),
+            f"pyAgrum's {peer}",
+            lambda: next(waiting).learnDAG(),
+            repeats=10,
+            peer_repeats=5,
+            check=f"score {ours.fit(states).score_:,.0f} against {theirs:,.0f}",
+        )
 
+    def k2(learner: pyagrum.BNLearner) -> None:
+        learner.useScoreK2().useK2(list(range(states.shape[1])))
 
-def _algorithm_b(states: pd.DataFrame) -> Row:
-    with warnings.catch_warnings(action="ignore", category=FutureWarning):
-        from pgmpy.causal_discovery import HillClimbSearch
+    def climbing(learner: pyagrum.BNLearner) -> None:
+        learner.useScoreBDeu().useGreedyHillClimbing()
 
-    peer = HillClimbSearch("bdeu", max_indegree=3, return_type="dag", show_progress=False)
-    categories, ours = states.astype("category"), B(score="bdeu").fit(states)
-    theirs = seconds(lambda: peer.fit(categories), 1)
-    reached = _score(states, list(peer.causal_graph_.edges), "bdeu")
-    return Row(
-        "Algorithm B with BDeu, the same data",
-        seconds(lambda: B(score="bdeu").fit(states), 10),
-        "pgmpy hill climbing",
-        theirs,
-        check=f"score {ours.score_:,.0f} against {reached:,.0f} ({1 - ours.score_ / reached:+.2%})",
-    )
+    yield beside("K2, 22 stations × 12,622 days", K2(), "K2", k2)
+    for case, refine in (("B with BDeu, the same data", False), ("B with `refine`", True)):
+        ours = B(score="bdeu", sample_size=1, refine=refine)  # pyAgrum's sample size
+        yield beside(case, ours, "hill climbing", climbing)
 
 
 def _queries(states: pd.DataFrame) -> Iterator[Row]:
@@ -91,27 +86,40 @@ def _queries(states: pd.DataFrame) -> Iterator[Row]:
 
 
 def _query(name: str, network: DiscreteNetwork, evidence: np.ndarray) -> Row:
-    with warnings.catch_warnings(action="ignore", category=FutureWarning):
-        from pgmpy.inference import VariableElimination
+    import pyagrum
 
-    peer, ours, differences = VariableElimination(network.to_pgmpy()), infer(network, evidence), []
+    model = pyagrum.BayesNet()
+    for node, size in enumerate(network.sizes.tolist()):
+        model.add(str(node), size)
+    for node, table in enumerate(network.tables):
+        for parent in reversed(network.parents[node]):  # its axes run the other way
+            model.addArc(parent, node)
+        model.cpt(node).fillWith(table.ravel().tolist())
+    peer, found = pyagrum.LazyPropagation(model), {}
+    peer.setNumberOfThreads(1)
 
     def loop() -> None:
+        """Where the same stations are seen, changing their values keeps the junction tree."""
+        before = None
         for day in range(0, len(evidence), len(evidence) // _PEER_DAYS):
-            seen = {n: int(s) for n, s in zip(network.names, evidence[day], strict=True) if s >= 0}
-            for node in np.flatnonzero(evidence[day] < 0):
-                found = peer.query([network.names[node]], seen, show_progress=False).values
-                differences.append(np.abs(found - ours.probabilities[day, node]).max())
+            seen = {node: state for node, state in enumerate(evidence[day].tolist()) if state >= 0}
+            (peer.updateEvidence if seen.keys() == before else peer.setEvidence)(seen)
+            peer.makeInference()
+            before = seen.keys()
+            for node in set(range(len(network.names))) - before:
+                found[day, node] = peer.posterior(node).toarray()
 
-    theirs = seconds(loop, 2) * len(evidence) / _PEER_DAYS
-    return Row(
+    row = race(
         f"Every hidden station on 1,000 days, {name}",
-        seconds(lambda: infer(network, evidence), 5),
-        f"pgmpy variable elimination, scaled from {_PEER_DAYS} days",
-        theirs,
-        peak_mb(lambda: infer(network, evidence)),
-        check=f"largest difference {max(differences):.0e}",
+        lambda: infer(network, evidence),
+        f"pyAgrum's LazyPropagation, scaled from {_PEER_DAYS} days",
+        loop,
+        peer_share=_PEER_DAYS / len(evidence),
+        memory=True,
     )
+    ours = infer(network, evidence).probabilities
+    apart = max(np.abs(theirs - ours[at]).max() for at, theirs in found.items())
+    return replace(row, check=f"largest difference {apart:.0e}")
 
 
 def simulated_rain(side: int = 50, days: int = 15_000) -> xr.DataArray:
@@ -143,18 +151,17 @@ def _local_search(rain: xr.DataArray, algorithm: str) -> Row:
     learned, times = [], []
 
     def learn() -> None:
-        times.append(
-            seconds(
-                lambda: learned.append(StationNetwork.learn(rain, BINS, algorithm=algorithm)), 1
-            )
-        )
+        learned.append(StationNetwork.learn(rain, BINS, algorithm=algorithm))
 
-    peak = peak_mb(learn)
+    peak = peak_mb(lambda: times.append(seconds(learn, 1)))
+    with threads(2):
+        two = seconds(learn, 1)
     return Row(
         f"{algorithm.upper()}, 2,500 simulated stations × 15,000 days",
         times[0],
         peak_mb=peak,
         check=f"{len(learned[0].edges):,} edges",
+        two_threads=two,
     )
 
 

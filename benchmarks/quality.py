@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 import postcast as pc
-from benchmarks.measure import DATA, Row, seconds
+from benchmarks.measure import DATA, Row, race
 from postcast.datasets.cases.sites import as_stations
 from postcast.datasets.config.experiment import load_experiment
 from postcast.datasets.simulated.island import simulate
@@ -35,11 +35,11 @@ CLEAN = (
 
 def run() -> Iterator[Row]:
     data = simulate(365, 5000, leads=2, members=10)["temperature"]
-    yield Row(
+    yield race(
         "Quality control of 1.8 million simulated observations",
-        seconds(lambda: pc.flag_observations(data)),
+        lambda: pc.flag_observations(data),
         "our EMOS fit to them",
-        seconds(lambda: pc.EMOS(quality=False).fit(data), 1),
+        lambda: pc.EMOS(quality=False).fit(data),
     )
 
 

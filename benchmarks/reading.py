@@ -13,9 +13,9 @@ import pyarrow.csv
 import xarray as xr
 
 import postcast as pc
-from benchmarks.measure import DATA, Row, peak_mb, seconds
+from benchmarks.measure import DATA, Row, race
 
-PANDAS = "pandas read_csv + to_xarray"
+PANDAS = "pyarrow read_csv + pandas to_xarray"
 
 
 def run() -> Iterator[Row]:
@@ -39,10 +39,8 @@ def _row(
     mine = ours()["forecast"].squeeze()
     other = theirs().squeeze().transpose(*mine.dims)
     same = np.allclose(mine.values, other.values, rtol=1e-12, atol=0, equal_nan=True)
-    time = seconds(ours, 2)
-    growth = time / seconds(tenth) if tenth else None
     check = "same values" if same else "DIFFERENT values"
-    return Row(case, time, peer, seconds(theirs, 2), peak_mb(ours), growth, check)
+    return race(case, ours, peer, theirs, repeats=2, memory=True, smaller=tenth, check=check)
 
 
 def _write(path: Path, axes: dict[str, Any], columns: list[str]) -> None:
@@ -61,7 +59,10 @@ def _axes(days: int, stations: int) -> dict[str, Any]:
 
 
 def _pandas(path: Path, index: list[str], **options: Any) -> xr.Dataset:
-    table = pd.read_csv(path, dtype={"station": str}, **options)
+    """The first of `index` is the time."""
+    types = {"station": pa.string(), index[0]: pa.timestamp("s")}
+    converting = pyarrow.csv.ConvertOptions(column_types=types, **options)
+    table = pyarrow.csv.read_csv(path, convert_options=converting).to_pandas()
     return table.set_index(index).to_xarray()
 
 
@@ -77,7 +78,7 @@ def _wide_table(folder: Path) -> Row:
         )
 
     def theirs() -> xr.DataArray:
-        data = _pandas(folder / "wide200.csv", ["time", "lead", "station"], parse_dates=["time"])
+        data = _pandas(folder / "wide200.csv", ["time", "lead", "station"])
         return data[members].to_dataarray("member")
 
     return _row("Read a CSV of 1,000,000 rows × 10 members", ours, PANDAS, theirs, lambda: ours(20))
@@ -92,7 +93,7 @@ def _long_table(folder: Path) -> Row:
         return pc.read(forecasts={"path": path, "issue_time": "time", **keys})
 
     def theirs() -> xr.DataArray:
-        return _pandas(path, ["time", "lead", "station", "member"], parse_dates=["time"])["value"]
+        return _pandas(path, ["time", "lead", "station", "member"])["value"]
 
     return _row("Read a long CSV of 1,000,000 rows", ours, PANDAS, theirs)
 
@@ -129,7 +130,7 @@ def _srft() -> Row:
         return pc.read(forecasts={"path": path, **keys}, observations="observation")
 
     def theirs() -> xr.DataArray:
-        data = _pandas(path, ["date", "station"], parse_dates=["date"], date_format="%Y%m%d%H")
+        data = _pandas(path, ["date", "station"], timestamp_parsers=["%Y%m%d%H"])
         return data[members].to_dataarray("member").rename(date="time")
 
     return _row("Read srft (gzip, 969 stations)", ours, PANDAS, theirs)

@@ -7,7 +7,7 @@ import properscoring
 import scoringrules
 import xarray as xr
 
-from benchmarks.measure import Row, peak_mb, seconds
+from benchmarks.measure import Row, race
 from postcast import Forecast
 from postcast.evaluation import scores
 
@@ -20,15 +20,14 @@ def _ensemble_crps(cases: int = 1_000_000, size: int = 50) -> Row:
     forecast = Forecast.ensemble(xr.DataArray(members, dims=("time", "member")))
     observed, tenth = xr.DataArray(y, dims="time"), slice(cases // 10)
     gap = np.abs(forecast.crps(observed).values - properscoring.crps_ensemble(y, members)).max()
-    ours = seconds(lambda: forecast.crps(observed))
-    return Row(
+    return race(
         f"Ensemble CRPS, {cases:,} × {size}",
-        ours,
+        lambda: forecast.crps(observed),
         "properscoring with numba",
-        seconds(lambda: properscoring.crps_ensemble(y, members)),
-        peak_mb(lambda: forecast.crps(observed)),
-        ours / seconds(lambda: forecast.isel(time=tenth).crps(observed[tenth])),
-        f"largest difference {gap:.0e}; growth is from a tenth of this size",
+        lambda: properscoring.crps_ensemble(y, members),
+        memory=True,
+        smaller=lambda: forecast.isel(time=tenth).crps(observed[tenth]),
+        check=f"largest difference {gap:.0e}; growth is from a tenth of this size",
     )
 
 
@@ -53,7 +52,7 @@ def _scenario_scores(days: int = 200, size: int = 50, sites: int = 130) -> Itera
         check = f"largest relative difference {np.abs(ours() / theirs() - 1).max():.0e}"
         case = f"{name} score, {days} days × {size} members × {sites} sites"
         peer = "scoringrules with numba"
-        yield Row(case, seconds(ours), peer, seconds(theirs, 1), peak_mb(ours), check=check)
+        yield race(case, ours, peer, theirs, peer_repeats=1, memory=True, check=check)
 
 
 def run() -> Iterator[Row]:

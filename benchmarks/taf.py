@@ -1,4 +1,4 @@
-"""Decoding beside metar-taf-parser-mivek, the slowest input, and verifying a year of TAFs."""
+"""Decoding beside mivek and python-metar, the slowest input, and verifying a year of TAFs."""
 
 import random
 from collections.abc import Iterator
@@ -6,7 +6,8 @@ from contextlib import suppress
 from datetime import datetime
 from functools import partial
 
-from metar_taf_parser.parser.parser import MetarParser, TAFParser
+from metar.Metar import Metar as PeerMetar
+from metar_taf_parser.parser.parser import TAFParser
 
 from benchmarks.measure import DATA, Row, peak_mb, seconds
 from postcast.applications.taf import verify
@@ -23,6 +24,7 @@ from postcast.applications.taf.messages.splitting import split_reports
 from postcast.applications.taf.messages.tokens import classify
 
 SEATTLE = DATA / "taf" / "ogimet_us_pnw" / "KSEA"
+_TAF_PARSER = TAFParser()
 
 
 def _decode(cases: list[tuple[str, datetime]]) -> list[Taf | Metar]:
@@ -30,26 +32,34 @@ def _decode(cases: list[tuple[str, datetime]]) -> list[Taf | Metar]:
     return [decode(text, near) for text, near in cases]
 
 
+def _mivek(text: str) -> tuple[float | None, float] | None:
+    wind = _TAF_PARSER.parse(text).wind
+    return wind and (wind.degrees, wind.speed)
+
+
+def _python_metar(text: str) -> tuple[float | None, float] | None:
+    report = PeerMetar(text, month=1, year=2024, strict=False)
+    direction, speed = report.wind_dir, report.wind_speed
+    return speed and (direction and direction.value(), speed.value())
+
+
 def _decoding(kind: str, cases: list[tuple[str, datetime]]) -> Row:
-    # mivek needs the keyword TAF, and cannot read the keywords METAR and SPECI.
-    parser = TAFParser() if kind == "TAF" else MetarParser()
+    # mivek needs the keyword TAF. python-metar reads no TAFs, but is the faster on METARs.
     bare = [text[text.index("KSEA") :] for text, _ in cases]
     texts = [f"TAF {text}" for text in bare] if kind == "TAF" else bare
-    # Remarks are cut off for both, since mivek translates them and postcast skips them.
+    # Remarks are cut off for both, since the peers translate them and postcast skips them.
     texts = [text.partition(" RMK")[0] for text in texts]
     cases = [(text.partition(" RMK")[0], near) for text, near in cases]
     ours = [r.groups[0].conditions if isinstance(r, Taf) else r.conditions for r in _decode(cases)]
-    theirs = [parser.parse(text).wind for text in texts]
-    same = sum(
-        (a.wind and a.wind[:2]) == (b and (b.degrees, b.speed))
-        for a, b in zip(ours, theirs, strict=True)
-    )
+    peer, wind = ("mivek", _mivek) if kind == "TAF" else ("python-metar", _python_metar)
+    theirs = map(wind, texts)
+    same = sum((a.wind and a.wind[:2]) == b for a, b in zip(ours, theirs, strict=True))
     whole = seconds(lambda: _decode(cases))
     return Row(
         f"Decode {len(cases):,} {kind}s",
         whole,
-        "mivek",
-        seconds(lambda: [parser.parse(text) for text in texts]),
+        peer,
+        seconds(lambda: list(map(wind, texts))),
         growth=seconds(lambda: _decode(cases * 10), repeats=1) / whole,
         check=f"same wind in {same:,}",
     )
