@@ -102,7 +102,7 @@ def spread_error(
             points = np.sqrt([total[count > 0] / count[count > 0] for total in squares])
             ax.plot(*points, marker="o", markersize=4, **line(result.board, model))
             top = max(top, 1.08 * points.max(initial=0))
-        ends = (0, top or 1.0)
+        ends = (0, max(top, _set_top(ax)) or 1.0)
         ax.plot(ends, ends, **GUIDE)
         ax.set(xlabel=in_units(result, "spread"), ylabel=in_units(result, "RMSE of the mean"))
         ax.set(xlim=ends, ylim=ends)
@@ -164,6 +164,11 @@ def lacks_ranks(result: Outcome, model: str) -> str | None:
     return None
 
 
+def _set_top(ax: Axes) -> float:
+    """The limit that an earlier plot on these or on shared axes needs."""
+    return 0.0 if ax.get_autoscaley_on() else ax.get_ylim()[1]
+
+
 def _histogram(result: Outcome, model: str, ranks: bool, ax: Axes | None) -> Axes:
     counts = result.board.tally.whole(model, "pit")
     bins, density = len(counts), counts / counts.mean()
@@ -173,7 +178,7 @@ def _histogram(result: Outcome, model: str, ranks: bool, ax: Axes | None) -> Axe
         ax.axhline(1, **GUIDE)
         ax.set(title=model, xlabel="rank of the observation" if ranks else "PIT")
         ax.set(ylabel="relative frequency", xlim=edges[[0, -1]])
-        ax.set_ylim(0, max(2, 1.05 * density.max()))
+        ax.set_ylim(0, max(2, 1.05 * density.max(), _set_top(ax)))
         ax.locator_params(axis="x", nbins=4, integer=ranks)
         ax.locator_params(axis="y", nbins=4)
     return ax

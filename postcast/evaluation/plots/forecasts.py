@@ -131,11 +131,20 @@ def _draw(
         ax.set_xlim(x[0] - 0.7 * step, x[-1] + 0.7 * step)
         ax.set(title=", ".join(filter(None, [site.name, when])), xlabel="valid time (UTC)")
         if legend:  # in a row of its own, above the forecasts
-            low, high = ax.get_ylim()
             rows = np.ceil(len(ax.get_legend_handles_labels()[1]) / _KEYS_IN_A_ROW)
-            ax.set_ylim(low, high + (0.05 + 0.1 * rows) * (high - low))
+            _make_room(ax, 0.05 + 0.1 * rows)
         add_legend(ax, legend, "upper center", columns=_KEYS_IN_A_ROW)
     return ax
+
+
+def _make_room(ax: Axes, share: float) -> None:
+    """At the top. Axes that scale themselves go on doing so, for a plot that shares them."""
+    if ax.get_autoscaley_on():
+        ax.update_datalim([(ax.dataLim.x0, ax.dataLim.y1 + share * ax.dataLim.height)])
+        ax.autoscale_view()
+    else:
+        low, high = ax.get_ylim()
+        ax.set_ylim(low, high + share * (high - low))
 
 
 def _values(ax: Axes, site: Site, x: np.ndarray, widths: np.ndarray, box: float | None) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from matplotlib import pyplot
+from matplotlib.figure import Figure
 from scipy import stats
 from sklearn.calibration import calibration_curve
 from sklearn.metrics import roc_auc_score
@@ -99,6 +100,15 @@ def test_a_series_of_observations_is_paired_by_valid_time(data, ax):
     series = one.observation.assign_coords(time=one.time + one.lead).drop_vars("lead")
     pc.plot.by_lead(pc.Forecast.point(one.observation), series, ax=ax)
     assert curve(ax, "forecast").ravel().tolist() == [48, 0]
+
+
+@pytest.mark.parametrize("plot", [pc.plot.pit, pc.plot.fan, pc.plot.spread_error, pc.plot.by_lead])
+@pytest.mark.parametrize("shifts", [(0, 30), (30, 0)])
+def test_shared_axes_cut_off_neither_plot(data, plot, shifts):
+    axes = Figure().subplots(1, 2, sharey=True)
+    for ax, shift in zip(axes, shifts, strict=True):
+        plot(pc.Forecast.ensemble(data.forecast + shift), data, ax=ax)
+    assert all(ax.dataLim.y1 <= ax.get_ylim()[1] for ax in axes)
 
 
 def test_a_winter_stays_in_one_piece(result, ax):
