@@ -148,7 +148,7 @@ def support_plot(
 
 def _mark(ax: Axes, lon: np.ndarray, lat: np.ndarray) -> None:
     west = ax.get_xlim()[0]
-    ax.plot((lon - west) % 360 + west, lat, ".", ms=3, color="black")
+    ax.plot((lon - west) % 360 + west, lat, "o", ms=3, color="black", mec="white", mew=0.5)
 
 
 @style()

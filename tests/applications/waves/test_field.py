@@ -98,6 +98,12 @@ def test_the_correction_and_its_support_fade_far_from_the_instruments():
     assert factor(fit(tracks(0, 3, 6), lambda h, _: 1.2 * h, reach_km=2000)).min() > 1.19
 
 
+def test_a_lone_track_says_little_about_the_sea_to_its_sides():
+    found = factor(fit(tracks(10), lambda height, _: 1.2 * height))
+    np.testing.assert_allclose(found[COLUMN == 10], 1.2, rtol=0.01)
+    np.testing.assert_allclose(found[abs(COLUMN - 10) >= 3], 1, atol=0.002)
+
+
 def test_a_sheltered_buoy_corrects_only_its_own_node():
     parts = [*tracks(2, 8), visits([104], 5, "buoy")]
     found = factor(fit(parts, lambda height, node: height * np.where(node == 104, 0.7, 1)))

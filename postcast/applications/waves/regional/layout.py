@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from postcast.datasets.cases.sphere import EARTH_KM, on_sphere
 
 _FEWEST_FOLDS, _MOST_FOLDS = 3, 12
+_LARGEST_PLACE = 200  # nodes: tracks that never repeat merge into one place, cut to this size
 _MOST_TRACKS = 200  # of one instrument; the passes that remain count as one more
 _GAP = 3  # node spacings without a record that part two places seen at the same times
 _TRUSTED = 2 / 3  # of the gap between instruments: all that lies between them, and a margin
@@ -26,6 +27,7 @@ class Layout:
     spacing: float  #: km between neighbouring sea nodes
     place: np.ndarray  #: the number of the buoy or track
     along: np.ndarray  #: from −1 at one end of a track to 1 at the other
+    width: float  #: km across a lone track, whose parts test nothing to its sides; else infinite
 
     @cached_property
     def fold(self) -> np.ndarray:
@@ -57,7 +59,7 @@ class Layout:
         """How far to trust a correction: a share of the gaps that leaving out has tested."""
         gaps = [self.distance(np.flatnonzero(self.fold == k), self.others(k)) for k in self.folds]
         tested = np.quantile(np.concatenate(gaps), 0.9) if gaps else 0
-        return max(_TRUSTED * float(tested), _LEAST_REACH)
+        return max(min(_TRUSTED * float(tested), self.width), _LEAST_REACH)
 
     def fading(self, nodes: np.ndarray, sources: np.ndarray, reach: float) -> np.ndarray:
         """1 within `reach` km of the `sources`, 0.37 at twice that and 0.02 at three times."""
@@ -79,8 +81,11 @@ def find_layout(pairs: pd.DataFrame, lat: np.ndarray, lon: np.ndarray, sea: np.n
         for _, own in owners.groupby(["instrument", "track"])
         for part in _connected(np.sort(own["node"]), position, _GAP * spacing)
     ]
+    width = np.inf
+    if len(places) == 1 and len(places[0]) > 1:
+        width = 2 * float(np.sqrt(abs(np.linalg.eigvalsh(np.cov(position[places[0]].T))[1])))
     places.sort(key=lambda nodes: (-len(nodes), *np.nan_to_num(position[nodes].mean(0)).round(3)))
-    while len(places) < _FEWEST_FOLDS and len(places[0]) > 1:
+    while len(places[0]) > (1 if len(places) < _FEWEST_FOLDS else _LARGEST_PLACE):
         halves = np.array_split(_end_to_end(places[0], position), 2)
         places = sorted([*halves, *places[1:]], key=len, reverse=True)
     place, along = np.full(len(position), -1), np.zeros(len(position))
@@ -88,7 +93,7 @@ def find_layout(pairs: pd.DataFrame, lat: np.ndarray, lon: np.ndarray, sea: np.n
         place[nodes] = number
         if len(nodes) > 1:
             along[_end_to_end(nodes, position)] = np.linspace(-1, 1, len(nodes))
-    return Layout(position, spacing, place, along)
+    return Layout(position, spacing, place, along, width)
 
 
 def _tracks(pairs: pd.DataFrame) -> pd.Series:
