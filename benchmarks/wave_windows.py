@@ -1,8 +1,8 @@
 """`directional-qq` beside its direction-free law, on ten-week windows of the Bilbao buoys.
 
 It measures no time. Run it with `python -m benchmarks.wave_windows`. Windows start every five
-weeks, and those with large gaps are skipped. In the second row the directions are those of four
-months before, so they drift as real ones do but say nothing of the error.
+weeks, and those with large gaps are skipped. In the second row the directions are those of
+other dates, so they drift as real ones do but say nothing of the error.
 """
 
 from collections.abc import Iterator
