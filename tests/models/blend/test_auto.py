@@ -59,7 +59,7 @@ def test_the_report_shows_candidates_weights_and_predictors(windy):
     assert set(first.blocks[1]["model"]) == {"plain-emos", "emos", "boosted-emos", "forest"}
     lines = first.blocks[2].figure.axes[0].lines
     np.testing.assert_allclose(sum(line.get_ydata() for line in lines), 1)
-    assert second.blocks[0].figure.axes[0].get_yticklabels()[-1].get_text() == "wind"
+    assert second.blocks[0].figure.axes[0].get_yticklabels()[0].get_text() == "wind"
 
 
 def test_two_weeks_at_one_station_give_a_forecast():
