@@ -1,6 +1,7 @@
 """Decoding beside mivek and python-metar, the slowest input, and verifying a year of TAFs."""
 
 import random
+import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
@@ -101,6 +102,7 @@ def _verifying(year: Reports) -> Row:
 
 
 def run() -> Iterator[Row]:
+    warnings.filterwarnings("ignore", "Unparsed groups")  # python-metar's, on two reports
     if not SEATTLE.is_dir():
         return
     year = read_reports(sorted(SEATTLE.glob("2024_*.txt")))

@@ -1,5 +1,6 @@
 """Working through Dask-backed data one block of sites at a time."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +11,7 @@ from postcast.datasets.cases.chunks import sites_in_a_block
 from postcast.datasets.cases.layout import site_dims
 
 Work = Callable[[xr.Dataset], xr.Dataset]
+_PASS_BYTES, _MOST_PASSES = 2**29, 4  # without a cluster, the sites are done in passes of this size
 
 
 def is_lazy(data: xr.Dataset) -> bool:
@@ -56,13 +58,16 @@ def _tasks(works: list[Work], blocks: list[xr.Dataset]) -> list[Any]:
     ]
 
 
-def _fetch(tasks: list[Any]) -> list[xr.Dataset]:
+def _fetch(tasks: list[Any], nbytes: int) -> list[xr.Dataset]:
     """The results, taken off a cluster as they finish, since together they may not fit there."""
     import dask
 
     client: Any = getattr(dask.base.get_scheduler(), "__self__", None)
     if not hasattr(client, "scheduler"):
-        return list(dask.compute(*tasks))
+        # Regrouping chunks that each hold all sites keeps all that is asked for in memory.
+        step = math.ceil(len(tasks) / min(1 + nbytes // _PASS_BYTES, _MOST_PASSES))
+        passes = (tasks[start : start + step] for start in range(0, len(tasks), step))
+        return [result for some in passes for result in dask.compute(*some)]
     from distributed import as_completed
 
     futures, results = client.compute(tasks), {}
@@ -75,7 +80,7 @@ def _fetch(tasks: list[Any]) -> list[xr.Dataset]:
 def gather_blocks(work: Work, data: xr.Dataset) -> xr.Dataset:
     """`work` on each block of stations, with the results joined in memory."""
     blocks = _blocks(data)
-    parts = _fetch(_tasks([work] * len(blocks), blocks))
+    parts = _fetch(_tasks([work] * len(blocks), blocks), data.nbytes)
     if "station" not in parts[0].dims:
         return parts[0]
     return xr.concat(
