@@ -79,3 +79,11 @@ def test_one_season_is_never_standardised_by_itself():
             result = seasonal_forecast(som, ensemble(shift).sel(time="2012"), DATA["observation"])
         means.append(result["mean"].sel(station="a").item())
     assert means[1] > means[0] + 1
+
+
+def test_daily_sums_stamped_at_their_end_fall_in_the_season_of_their_day():
+    model, plain = pc.Regression(components=4).fit(TRAIN), DATA["observation"]
+    stamped = plain.assign_coords(time=plain["time"] + np.timedelta64(1, "D"))
+    stamped = stamped.assign_attrs(period="1d", cell_methods="time: sum")
+    runs = ensemble(-50, 50).expand_dims(lead=[np.timedelta64(1, "D")])
+    xr.testing.assert_allclose(*(seasonal_forecast(model, runs, own) for own in (plain, stamped)))

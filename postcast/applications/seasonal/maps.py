@@ -20,7 +20,7 @@ _MONTHS = {"month": 1, "season": 3, "year": 12}
 
 
 def category_names(count: int) -> list[str]:
-    return list(_TERCILES) if count == 3 else [f"category {n + 1} of {count}" for n in range(count)]
+    return list(_TERCILES) if count == 3 else [f"category {n + 1}" for n in range(count)]
 
 
 def period_name(last_month: int, period: str) -> str:

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from postcast.datasets.cases.quantity import Quantity
 from postcast.datasets.cases.sphere import kilometres
 from postcast.evaluation.page import COLOURS, Picture, Section, figure, style, write_page
 from postcast.files import PathLike
@@ -76,6 +77,14 @@ class Statistics:
         )
 
 
+def _has_dry_days(record: xr.DataArray) -> bool:
+    """A wind speed or a discharge cannot be negative either, and has no wet days."""
+    (values, amount), kind = numbers_of(record), Quantity.of(record).kind
+    if kind in (None, "other"):
+        return amount and bool((values == 0).any())
+    return kind == "precipitation"
+
+
 def _every_day(series: xr.DataArray, given: np.ndarray) -> tuple[np.ndarray, pd.DatetimeIndex]:
     days = series["time"].values.astype("M8[D]")
     every = np.arange(days[0], days[-1] + 1)
@@ -116,8 +125,7 @@ class Resemblance:
     def __init__(self, generator: WeatherGenerator, simulated: xr.Dataset) -> None:
         record, rain = generator.record, generator.rain
         self.units = record.attrs.get("units", "")
-        has_dry_days = numbers_of(record)[1] and generator.family != "normal"
-        if has_dry_days:
+        if generator.family != "normal" and _has_dry_days(record):
             self.observed = Statistics.of(record, generator.edges)
             self.simulated = Statistics.of(simulated["value"], generator.edges)
         else:

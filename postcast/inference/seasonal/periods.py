@@ -1,11 +1,13 @@
 """Daily fields and observations as means of periods, and the edges of their categories."""
 
 import warnings
+from datetime import timedelta
 
 import numpy as np
 import xarray as xr
 
 from postcast.datasets.cases.layout import conform
+from postcast.datasets.cases.quantity import Quantity
 from postcast.datasets.cases.series import aggregate
 from postcast.distributions.forecast import Forecast
 from postcast.errors import PostcastError
@@ -72,9 +74,15 @@ def start_months(fields: xr.Dataset) -> list[int]:
 
 
 def daily_series(observed: xr.DataArray) -> xr.DataArray:
+    """The observations without `lead`, and each day dated by its start, as the fields are."""
     if observed.sizes.get("lead", 1) > 1:
         raise PostcastError("the observations have several leads; select one, as a daily series")
-    return observed.isel(lead=0, missing_dims="ignore").drop_vars("lead", errors="ignore")
+    period, has_lead = Quantity.of(observed).period, "lead" in observed.coords
+    if isinstance(period, timedelta) and not (has_lead and observed["lead"].values.any()):
+        observed = observed.assign_coords(time=observed.indexes["time"] - period)
+    series = observed.isel(lead=0, missing_dims="ignore").drop_vars("lead", errors="ignore")
+    units = {key: value for key, value in series.attrs.items() if key == "units"}
+    return series.drop_attrs(deep=False).assign_attrs(units)
 
 
 def check_categories(categories: int) -> None:
@@ -120,6 +128,8 @@ def category_edges(
 
 def shares_between(means: xr.DataArray, edges: xr.DataArray) -> xr.DataArray:
     """The share of the members in each `category`."""
+    if "lead" in means.dims and "lead" not in edges.dims:
+        edges = edges.expand_dims(lead=means["lead"].values)  # or they would pair by valid time
     below = Forecast.ensemble(means).cdf(edges)
     bounds = xr.concat([0 * below.isel(edge=[0]), below, 0 * below.isel(edge=[0]) + 1], "edge")
     return bounds.diff("edge").rename(edge="category")

@@ -9,6 +9,8 @@ from postcast.models.generators.amounts import ParetoTail
 from postcast.models.generators.generator import WeatherGenerator
 from tests import rain
 
+pytestmark = pytest.mark.filterwarnings("ignore:1 of the stations lack rain")
+
 RAIN = rain.rain(days=3000, stations=3)
 
 
@@ -119,3 +121,10 @@ def test_trentinos_annual_maxima_and_the_memory_of_its_temperature_are_kept(real
     np.testing.assert_allclose(*area, rtol=0.12)
     simulated = WeatherGenerator().fit(record.tasmax, record.pr).simulate().value
     np.testing.assert_allclose(lag_one(simulated), lag_one(record.tasmax), atol=0.05)
+
+
+def test_a_wind_speed_is_not_reported_as_rain():
+    wind = np.exp(rain.latent(stations=1)).rename("wind_speed").assign_attrs(units="m s-1")
+    generator = WeatherGenerator().fit(wind)
+    found = Resemblance(generator, generator.simulate(2)).summary()
+    assert {"wet_frequency", "lag_1_correlation"} & set(found) == {"lag_1_correlation"}
