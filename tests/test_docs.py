@@ -10,6 +10,8 @@ import pytest
 from matplotlib import pyplot
 
 from docs.tools.blocks import blocks_of, follow
+from docs.tools.hooks import option_table
+from postcast.models.registry import METHODS
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
@@ -103,3 +105,29 @@ def test_every_page_is_linked_from_another():
 def test_every_page_is_in_the_navigation():
     listed = re.findall(r"[\w/-]+\.md", (ROOT / "mkdocs.yml").read_text().partition("\nnav:")[2])
     assert sorted(DOCS / name for name in listed) == PAGES[1:]
+
+
+def test_every_method_has_its_options_on_one_page():
+    tables = re.findall(r"<!-- options: (.+) -->", "".join(page.read_text() for page in PAGES))
+    assert sorted(tables) == sorted([*METHODS, "shared", "pattern"])
+
+
+def test_a_table_of_options_has_the_methods_own_with_their_defaults():
+    table = option_table("analogs")
+    assert re.findall(r"^\| `(\w+)` \| `(\w+)`", table, re.MULTILINE) == [
+        ("neighbours", "25"),
+        ("weighted", "false"),
+        ("window", "null"),
+    ]
+
+
+@named(sorted((DOCS / "methods").glob("*.md")))
+def test_the_page_of_a_method_opens_with_a_picture(path):
+    assert path.read_text().split("\n\n")[2].startswith("![")
+
+
+def test_every_picture_is_small_and_shown():
+    text = "".join(page.read_text() for page in PAGES)
+    for picture in (DOCS / "pictures").iterdir():
+        assert f"pictures/{picture.name})" in text
+        assert picture.stat().st_size < 40_000, picture.name
