@@ -3,10 +3,12 @@
 import os
 import subprocess
 import sys
+import warnings
 from importlib import import_module
 from pathlib import Path
 
 from benchmarks.measure import ONE_THREAD, Row
+from postcast.errors import PostcastWarning
 
 HEADER = """\
 | Case | postcast | 2 threads | Peer | Peer's time | Ratio | Memory | Time at 10× size | Check |
@@ -37,6 +39,7 @@ def line(row: Row) -> str:
 
 def main(arguments: list[str]) -> int:
     if arguments[:1] == ["--rows"]:
+        warnings.simplefilter("ignore", PostcastWarning)  # notes on the data would split the table
         for row in import_module(f"benchmarks.{arguments[1]}").run():
             print(line(row), flush=True)
         return 0

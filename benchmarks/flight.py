@@ -88,7 +88,8 @@ def _scenarios() -> Row:
         return stats.norm.ppf(stats.rankdata(raw.values, "ordinal", axis=-1) / 51, loc, scale)
 
     (forecast, raw), larger = case(8), case(80)
-    gap = np.abs(ecc(forecast, raw).values - by_scipy()).max()
+    untied = np.diff(np.sort(raw.values)).all(axis=-1)  # ties take their places at random
+    gap = np.abs(ecc(forecast, raw).values - by_scipy())[untied].max()
     return race(
         "ECC, 2,784 points × 8 days × 50 members",
         lambda: ecc(forecast, raw),
@@ -96,7 +97,7 @@ def _scenarios() -> Row:
         by_scipy,
         memory=True,
         larger=lambda: ecc(*larger),
-        check=f"members, in their order, agree to {gap:.0e}",
+        check=f"members without ties, in their order, agree to {gap:.0e}",
     )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
 from functools import partial
+from typing import Any
 
 from metar.Metar import Metar as PeerMetar
 from metar_taf_parser.parser.parser import TAFParser
@@ -25,7 +26,6 @@ from postcast.applications.taf.messages.splitting import split_reports
 from postcast.applications.taf.messages.tokens import classify
 
 SEATTLE = DATA / "taf" / "ogimet_us_pnw" / "KSEA"
-_TAF_PARSER = TAFParser()
 
 
 def _decode(cases: list[tuple[str, datetime]]) -> list[Taf | Metar]:
@@ -33,13 +33,11 @@ def _decode(cases: list[tuple[str, datetime]]) -> list[Taf | Metar]:
     return [decode(text, near) for text, near in cases]
 
 
-def _mivek(text: str) -> tuple[float | None, float] | None:
-    wind = _TAF_PARSER.parse(text).wind
-    return wind and (wind.degrees, wind.speed)
+def _mivek_wind(report: Any) -> tuple[float | None, float] | None:
+    return report.wind and (report.wind.degrees, report.wind.speed)
 
 
-def _python_metar(text: str) -> tuple[float | None, float] | None:
-    report = PeerMetar(text, month=1, year=2024, strict=False)
+def _python_metar_wind(report: Any) -> tuple[float | None, float] | None:
     direction, speed = report.wind_dir, report.wind_speed
     return speed and (direction and direction.value(), speed.value())
 
@@ -52,15 +50,19 @@ def _decoding(kind: str, cases: list[tuple[str, datetime]]) -> Row:
     texts = [text.partition(" RMK")[0] for text in texts]
     cases = [(text.partition(" RMK")[0], near) for text, near in cases]
     ours = [r.groups[0].conditions if isinstance(r, Taf) else r.conditions for r in _decode(cases)]
-    peer, wind = ("mivek", _mivek) if kind == "TAF" else ("python-metar", _python_metar)
-    theirs = map(wind, texts)
+    if kind == "TAF":
+        peer, parse, wind = "mivek", TAFParser().parse, _mivek_wind
+    else:
+        peer, wind = "python-metar", _python_metar_wind
+        parse = partial(PeerMetar, month=1, year=2024, strict=False)
+    theirs = (wind(parse(text)) for text in texts)
     same = sum((a.wind and a.wind[:2]) == b for a, b in zip(ours, theirs, strict=True))
     whole = seconds(lambda: _decode(cases))
     return Row(
         f"Decode {len(cases):,} {kind}s",
         whole,
         peer,
-        seconds(lambda: list(map(wind, texts))),
+        seconds(lambda: list(map(parse, texts))),
         growth=seconds(lambda: _decode(cases * 10), repeats=1) / whole,
         check=f"same wind in {same:,}",
     )

@@ -143,3 +143,9 @@ def test_a_mistake_gets_one_line(cli, arguments, message):
     run = cli(*arguments)
     assert (run.status, run.out, run.err.count("\n")) == (2, "", 1)
     assert message in run.err
+
+
+def test_refining_follows_b_and_is_refused_after_k2(cli):
+    plain, refined = (cli(*LEARN, "--search", "b", "--json", *flag) for flag in ([], ["--refine"]))
+    assert refined.json["score"] >= plain.json["score"]
+    assert "choose the search b or lb" in cli(*LEARN, "--refine").err
