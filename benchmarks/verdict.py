@@ -8,6 +8,7 @@ from scipy import signal
 
 from postcast.evaluation.comparing.resampling import Bootstrap, persistence, step_down
 
+_LEVEL = 4  # the mean score, in its standard deviations
 CASES = [(1, 0.0), (1, 0.5), (1, 0.9), (10, 0.0), (20, 0.0), (10, 0.5), (20, 0.9)]
 
 
@@ -24,23 +25,21 @@ def claims(
     for _ in range(runs):
         noise = rng.normal(size=(days + 100, rivals + 1))
         scores = signal.lfilter([1], [1, -memory], noise, axis=0)[100:]
-        gaps = scores[:, 1:] - scores[:, :1]
-        gaps[:, 0] -= gain * np.sqrt(2 / days) / (1 - memory)
-        best = gaps.mean(0).argmin()
-        if gaps[:, best].mean() < 0:
-            found += _tests(gaps, best)
+        scores += _LEVEL / np.sqrt(1 - memory**2)
+        scores[:, 1] -= gain * np.sqrt(2 / days) / (1 - memory)
+        if best := scores.mean(0).argmin():
+            found += _tests(scores, best - 1)
     return found[0] / runs, found[1] / runs
 
 
-def _tests(gaps: np.ndarray, best: int) -> tuple[bool, bool]:
-    own = [persistence(gap) for gap in gaps.T]
-    fair, plain = (Bootstrap(len(gaps), 1, 0, c) for c in (float(np.median(own)), 0.0))
-    sums = fair.resampled(lambda *_: gaps)("", "").T
-    tests = [fair.difference(s, 0 * s, c) for s, c in zip(sums, own, strict=True)]
-    single = plain.resampled(lambda *_: gaps[:, best])("", "")
-    return step_down(tests, sums)[best].significant, plain.difference(
-        single, 0 * single
-    ).significant
+def _tests(scores: np.ndarray, best: int) -> tuple[bool, bool]:
+    """The first column of `scores` is the raw forecast's."""
+    own = [persistence(rival - scores[:, 0]) for rival in scores.T[1:]]
+    fair, plain = (Bootstrap(len(scores), 1, 0, c) for c in (float(np.median(own)), 0.0))
+    raw, *rivals = fair.resampled(lambda *_: scores)("", "").T
+    tests = [fair.difference(rival, raw, c) for rival, c in zip(rivals, own, strict=True)]
+    single = plain.difference(*plain.resampled(lambda *_: scores[:, [best + 1, 0]])("", "").T)
+    return step_down(tests, rivals - raw)[best].significant, single.significant
 
 
 if __name__ == "__main__":

@@ -36,7 +36,7 @@ from postcast.models.keywords import with_options
 from postcast.models.model_file import Training, write_model
 from postcast.models.neighbours.correcting import Neighbours, Record
 from postcast.models.neighbours.survey import Survey, can_be_surveyed, kept_in, survey
-from postcast.models.new_cases import like_training
+from postcast.models.new_cases import like_training, with_assumed_scale
 from postcast.models.portable import Portable
 from postcast.models.possible import Possible
 from postcast.models.registry import METHODS, name_after, require_registered
@@ -240,7 +240,8 @@ class Model(Estimator, ABC):
         """
         if isinstance(data, xr.Dataset) and lateness(data) > self._lateness:
             return copy(self).wait_for(data).predict(data, times)
-        given, data = data, with_lateness(self._with_sites(data), NO_DELAY)
+        given = with_assumed_scale(data, self.training.source)
+        data = with_lateness(self._with_sites(given), NO_DELAY)
         if times is not None:
             times = _issue_times(data, times)
             data = data if self.adaptive else data.sel(time=times)
@@ -307,6 +308,7 @@ class Model(Estimator, ABC):
 
     def update(self, data: xr.Dataset) -> Self:
         """Take in new, late or corrected cases. A model that does not adapt stays as it is."""
+        data = with_assumed_scale(data, self.training.source)
         stations = self.prepare(data)
         if self.adaptive:
             self.wait_for(stations)

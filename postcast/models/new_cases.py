@@ -1,5 +1,7 @@
 """Bringing new cases to the units and the scale that a model was trained on, or refusing them."""
 
+import json
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -12,7 +14,7 @@ from postcast.datasets.cases.quantity import Quantity, target
 from postcast.datasets.cases.recognition import sample_of, with_target
 from postcast.datasets.cases.roots import on_scale
 from postcast.datasets.cases.units import convert, convert_dataset
-from postcast.errors import PostcastError, blaming
+from postcast.errors import PostcastError, PostcastWarning, blaming
 
 #: (factor, shift) between common units of one quantity.
 _USUAL_CHANGES = [
@@ -49,6 +51,21 @@ def describe_inputs(data: xr.Dataset) -> dict[str, Input]:
         for name, values in data.data_vars.items()
         if name not in CORE and values.dtype.kind in "fiu"
     }
+
+
+def with_assumed_scale(data: xr.Dataset, source: str | None) -> xr.Dataset:
+    """For a model whose files were read as roots, arrays that state nothing are roots too."""
+    if not isinstance(data, xr.Dataset) or json.loads(source or "{}").get("transform") != "sqrt":
+        return data
+    if data.attrs.keys() & {"postcast_source", "transform"} or target(data) != Quantity():
+        return data
+    warnings.warn(
+        "the model was fitted on square roots and these data state no units, so they were taken "
+        "for square roots too; if they are not, give them `units`",
+        PostcastWarning,
+        stacklevel=3,
+    )
+    return data.assign_attrs(transform="sqrt")
 
 
 def like_training(data: xr.Dataset, quantity: Quantity, inputs: Mapping[str, Input]) -> xr.Dataset:

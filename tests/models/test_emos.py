@@ -73,8 +73,9 @@ def test_written_derivatives_are_those_of_autograd(law, kind, loss):
         np.testing.assert_allclose(ours, theirs, rtol=1e-5, atol=1e-6)
 
 
+LINEAR = [family for family in FAMILIES if family != "wrapped-normal"]  # which needs angles
 OPTIONS = [
-    *({"family": family, "loss": loss} for family in FAMILIES for loss in ("crps", "log")),
+    *({"family": family, "loss": loss} for family in LINEAR for loss in ("crps", "log")),
     {"spread_link": "log", "harmonics": 1, "predictors": "humidity"},
     {"spread_predictors": "humidity", "groups": {"first": [0]}, "predictors": "humidity"},
     {"family": "censored-normal", "upper": 4},

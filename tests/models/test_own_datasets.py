@@ -31,9 +31,9 @@ def test_forecasts_in_kelvin_train_on_observations_in_celsius(forecast):
     assert abs(result.score("raw", "bias")) < 3
 
 
-def test_scoring_observations_in_other_units_is_flagged(forecast):
-    with pytest.warns(pc.PostcastWarning, match="in degC and the observations are in K"):
-        forecast.crps(DATA.observation.assign_attrs(units="K"))
+def test_observations_in_other_units_are_converted_for_scoring(forecast):
+    kelvin = (DATA.observation + 273.15).assign_attrs(units="K")
+    xr.testing.assert_allclose(forecast.crps(kelvin), forecast.crps(DATA.observation))
 
 
 def test_zoned_times_categories_and_objects_from_pandas_work(forecast, tmp_path):

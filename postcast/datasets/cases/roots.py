@@ -43,7 +43,7 @@ def square_roots(data: xr.Dataset, file: str) -> xr.Dataset:
             note(file, f"values of the {name} just below zero, down to {lowest:g}, were read as 0")
         roots = (values.clip(min=0) ** 0.5).assign_attrs(values.attrs)
         data = data.assign({name: _described(values, quantity).rooted().on(roots)})
-    note(None, "Forecasts, observations, thresholds and scores are on the square-root scale")
+    note(None, "Forecasts, observations and scores are on the square-root scale")
     return with_thresholds(data.assign_attrs(transform="sqrt"), thresholds)
 
 

@@ -106,7 +106,9 @@ class Bootstrap:
     ) -> Difference:
         """The paired test: both models are scored on the same resampled days.
 
-        `correlation` is the `persistence` of this pair's daily differences.
+        `correlation` is the `persistence` of this pair's daily differences. Positive scores are
+        tested by the log of their ratio: a poor forecast's score swings in proportion to its size,
+        and in the plain difference those swings would hide even a tenfold gain.
         """
         inflation = self._inflation(self._correlation if correlation is None else correlation)
         with np.errstate(invalid="ignore"):
@@ -114,10 +116,16 @@ class Bootstrap:
         gap, replicates = float(gaps[0]), gaps[1:][np.isfinite(gaps[1:])]
         if not self.possible or not math.isfinite(gap) or len(replicates) < REPLICATES / 2:
             return Difference(gap, math.nan, math.nan, math.nan)
+        relative = bool((np.minimum(first, second) > 0).all() and np.isfinite(gaps).all())
+        tested = np.log(first / second) if relative else np.r_[gap, replicates]
         # The floor keeps rounding from making two equal forecasts differ significantly.
-        error = max(float(replicates.std()) * inflation, 1e-12 * abs(first[0]), 1e-300)
-        p_value = float(2 * special.stdtr(self._freedom, -abs(gap) / error))
-        return Difference(gap, gap - self._t * error, gap + self._t * error, p_value)
+        floor = 1e-12 if relative else max(1e-12 * abs(first[0]), 1e-300)
+        error = max(float(tested[1:].std()) * inflation, floor)
+        p_value = float(2 * special.stdtr(self._freedom, -abs(tested[0]) / error))
+        ends = tested[0] + np.array([-1, 1]) * self._t * error
+        if relative:  # the uncertainty is laid on the larger score
+            ends = second[0] * np.expm1(ends) if gap > 0 else -first[0] * np.expm1(-ends)
+        return Difference(gap, float(ends[0]), float(ends[1]), p_value)
 
 
 def step_down(tests: Sequence[Difference], gaps: Sequence[np.ndarray]) -> list[Difference]:

@@ -15,3 +15,10 @@ def test_a_raw_forecast_worse_than_climatology_is_not_the_only_yardstick():
     result = pc.compare(data, test_from="2021-02-01", models=["emos"])
     gain = 100 * (1 - result.score("emos") / result.score("climatology"))
     assert f"against that, emos is {gain:.0f} % better" in result.headline
+
+
+def test_a_tenfold_gain_is_significant_though_the_loser_drifts_with_the_season():
+    result = pc.compare(pc.simulate(days=200), test_from="2019-06-01", models=["emos"])
+    gap = result.difference("emos", "climatology")
+    assert result.score("climatology") > 9 * result.score("emos")
+    assert gap.significant and gap.low < gap.value < gap.high < 0

@@ -23,6 +23,7 @@ TIMES = DATA.time.values
 START = 60  # the first issue time that training leaves alone
 DAY = np.timedelta64(1, "D")
 QUICK = {
+    "auto": {"effort": "fast"},
     "bayesian-emos": {"steps": 3},
     "drn": {"epochs": 2},
     "mlp": {"epochs": 2},
