@@ -38,7 +38,7 @@ from postcast.models.neighbours.correcting import Neighbours, Record
 from postcast.models.neighbours.survey import Survey, can_be_surveyed, kept_in, survey
 from postcast.models.new_cases import like_training, with_assumed_scale
 from postcast.models.portable import Portable
-from postcast.models.possible import Possible
+from postcast.models.possible import AUTO, Possible
 from postcast.models.registry import METHODS, name_after, require_registered
 from postcast.models.run_views import cover_runs
 from postcast.models.safeguards import Safeguards
@@ -173,7 +173,7 @@ class Model(Estimator, ABC):
         """
         data = in_one_unit(conform(data))
         self._set_lateness(lateness(data))
-        bounds = (self.settings.lower, self.settings.upper)
+        bounds = [bound for bound in (self.settings.lower, self.settings.upper) if bound != AUTO]
         screen, data = screen_training(data, self.settings.quality, bounds)
         data = with_embedding(with_lateness(data, NO_DELAY), self.settings.delay)
         if "observation" not in data:
