@@ -12,12 +12,15 @@ import postcast
 from benchmarks.measure import DATA, Row, seconds
 
 CONFIG = Path(__file__).parents[1] / "configs" / "magdeburg.yaml"
-MAGDEBURG = DATA / "ensemble" / "magdeburg_t2m" / "Magdeburg.csv"
+MAGDEBURG = DATA.resolve() / "ensemble" / "magdeburg_t2m" / "Magdeburg.csv"
 
 
 def python(*arguments: str | Path, repeats: int = 3) -> float:
     command = [sys.executable, *arguments]
-    return seconds(lambda: subprocess.run(command, check=True, capture_output=True), repeats)
+    with TemporaryDirectory() as folder:  # `inspect` writes a config where it is run
+        return seconds(
+            lambda: subprocess.run(command, check=True, capture_output=True, cwd=folder), repeats
+        )
 
 
 def command(case: str, imports: float, *arguments: str | Path, repeats: int = 3) -> Row:
@@ -27,7 +30,7 @@ def command(case: str, imports: float, *arguments: str | Path, repeats: int = 3)
 
 
 def run() -> Iterator[Row]:
-    os.environ.setdefault("POSTCAST_DATA", str(DATA))  # the config names it
+    os.environ["POSTCAST_DATA"] = str(DATA.resolve())  # the config names it
     compileall.compile_dir(Path(postcast.__file__).parent, quiet=2)  # as pip did for the peer
     imports = python("-c", "import torch, xarray")
     yield command("`postcast --help`", imports, "--help")
