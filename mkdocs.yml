@@ -119,6 +119,7 @@ nav:
           - reference/nn.md
       - scores.md
       - file-formats.md
+      - archive.md
       - data-sets.md
       - benchmarks.md
       - architecture.md

@@ -1,7 +1,7 @@
-"""`python -m docs.tools.pictures [NAME ...]` draws the manual's pictures, from simulated data.
+"""`python -m docs.tools.pictures [NAME ...]` draws the manual's pictures.
 
-A name is that of a method's page or of a tutorial. A tutorial is followed as it is written, and
-the pictures that its code saves are kept.
+A name is that of a method's page, of a tutorial, `index` or `report`. A tutorial is followed as it
+is written, and the pictures that its code saves are kept. All data but the report's are simulated.
 """
 
 import re
@@ -20,6 +20,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.dates import DateFormatter
 from PIL import Image
+from playwright.sync_api import sync_playwright
 
 import postcast as pc
 from docs.tools.blocks import ROOT, follow
@@ -304,27 +305,32 @@ def bayesian_network() -> None:
     plt.figure(drawn)
 
 
+@picture
+def report() -> None:
+    subprocess.run([*POSTCAST, "demo", "innsbruck", "--out", "demo"], check=True)
+    photograph(Path("demo/report.html").resolve().as_uri(), "report.png", 720)
+
+
 def tutorial(page: Path) -> None:
     Path("examples").symlink_to(ROOT / "examples")
     follow(page, lambda words: subprocess.run([*POSTCAST, *words], check=True))
-    if Path("rain.sqlite").exists():
-        photograph("rain.sqlite", "web-page.png")
-
-
-def photograph(archive: str, file: str) -> None:
-    from playwright.sync_api import sync_playwright
-
-    command = [*POSTCAST, "serve", archive, "--port", "0", "--json"]
+    if not Path("rain.sqlite").exists():
+        return
+    command = [*POSTCAST, "serve", "rain.sqlite", "--port", "0", "--json"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
             url = next(found for line in server.stdout if (found := re.search('http[^"]+', line)))
-            with sync_playwright() as driver:
-                browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
-                tab = browser.new_page(viewport={"width": 1100, "height": 900})
-                tab.goto(url[0], wait_until="networkidle")
-                tab.screenshot(path=file)
+            photograph(url[0], "web-page.png", 900)
         finally:
             server.terminate()
+
+
+def photograph(url: str, file: str, height: int) -> None:
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+        tab = browser.new_page(viewport={"width": 1100, "height": height})
+        tab.goto(url, wait_until="networkidle")
+        tab.screenshot(path=file)
 
 
 def main(names: list[str]) -> None:
@@ -338,12 +344,14 @@ def main(names: list[str]) -> None:
                 tutorial(tutorials[name])
             else:
                 DRAWINGS[name]()
-                plt.savefig(f"{name}.png")
+                if plt.get_fignums():
+                    plt.savefig(f"{name}.png")
             plt.close("all")
             for file in Path().glob("*.png"):
                 # A small palette takes a third of the bytes.
                 small = Image.open(file).convert("RGB").quantize(64, Image.Quantize.MAXCOVERAGE)
-                small.save(FOLDER / file.name, optimize=True)
+                home = FOLDER.parent if name == "report" else FOLDER  # the README shows it too
+                small.save(home / file.name, optimize=True)
 
 
 if __name__ == "__main__":

@@ -43,7 +43,7 @@ class SpatialSettings(LawSettings):
     ridge: Annotated[float, Field(ge=0)] = 1e-3
     """The penalty on the distortion."""
     optimiser: Literal["gradient", "sce-ua"] = "gradient"
-    """L-BFGS-B, or the shuffled complex evolution of the source."""
+    """L-BFGS-B, or the shuffled complex evolution that Tomás Sampedro (2009) uses."""
     max_evaluations: Annotated[int, Field(ge=1)] = 100_000
     """The most evaluations of the objective."""
 
