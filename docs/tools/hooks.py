@@ -60,8 +60,10 @@ def _reference(name: str) -> str:
     names = [n for n in module.__all__ if not inspect.ismodule(getattr(module, n))]
     if module is pc:
         names = [n for n in names if (n in _MODELS) == (name == "models")]
+    # An empty list of members would stand for all of them.
+    members = {each: _members(module, each) or "false" for each in names}
     return "\n\n".join(
-        f"::: {module.__name__}.{each}\n    options:\n      members: {_members(module, each)}"
+        f"::: {module.__name__}.{each}\n    options:\n      members: {members[each]}"
         for each in names
     )
 
