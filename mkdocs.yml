@@ -40,7 +40,6 @@ plugins:
             separate_signature: true
             merge_init_into_class: true
             docstring_section_style: list
-            inherited_members: true
 
 nav:
   - Start:

@@ -11,6 +11,8 @@ from matplotlib import pyplot
 
 from docs.tools.blocks import blocks_of, follow
 from docs.tools.hooks import option_table
+from postcast.models.blend import auto
+from postcast.models.blend.candidates import candidates
 from postcast.models.registry import METHODS
 
 ROOT = Path(__file__).parents[1]
@@ -52,7 +54,9 @@ def test_the_blocks_of_a_page_run_in_order(path, reader, request):
     reader(path)
 
 
-def test_the_first_tutorial_halves_the_error_and_forecasts_tomorrow(reader):
+def test_the_first_tutorial_halves_the_error_and_forecasts_tomorrow(reader, monkeypatch):
+    # The networks of auto would take most of the time, and have tests of their own.
+    monkeypatch.setattr(auto, "candidates", lambda survey, _: candidates(survey, "fast"))
     tomorrow = reader(TUTORIALS[0])["tomorrow"]
     assert (tomorrow["valid_time"], tomorrow["status"]) == ("2025-01-11", "ok")
     assert 0.05 < tomorrow["p<0"] < 0.95

@@ -63,7 +63,8 @@ def _reference(name: str) -> str:
     # An empty list of members would stand for all of them.
     members = {each: _members(module, each) or "false" for each in names}
     return "\n\n".join(
-        f"::: {module.__name__}.{each}\n    options:\n      members: {members[each]}"
+        f"::: {module.__name__}.{each}\n    options:\n"
+        f"      members: {members[each]}\n      inherited_members: {members[each]}"
         for each in names
     )
 

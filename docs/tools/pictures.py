@@ -308,7 +308,7 @@ def bayesian_network() -> None:
 @picture
 def report() -> None:
     subprocess.run([*POSTCAST, "demo", "innsbruck", "--out", "demo"], check=True)
-    photograph(Path("demo/report.html").resolve().as_uri(), "report.png", 900)
+    photograph(Path("demo/report.html").resolve().as_uri(), "report.png", 890)
 
 
 def tutorial(page: Path) -> None:
