@@ -7,7 +7,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 demo: .venv/installed-examples
 	$(BIN)/postcast demo --out out/demo
 
+# Compiling first spares each of the tests' many subprocesses from doing it.
 test: .venv/installed-dev
+	$(BIN)/python -m compileall -q postcast
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/installed-dev

@@ -114,7 +114,7 @@ def scipy_fit(score: Score, y: np.ndarray, mean: np.ndarray, variance: np.ndarra
 
 def fit_time(model: pc.Model, data: xr.Dataset, count: int = 1) -> float:
     with threads(count):
-        return seconds(lambda: model.fit(data), repeats=9)
+        return seconds(lambda: model.fit(data), repeats=5)
 
 
 def bare(family: str, **options: float) -> pc.Model:

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from dataclasses import dataclass
@@ -10,6 +11,9 @@ import pytest
 from hypothesis import settings
 
 from postcast.cli.app import main
+
+# With torch and xarray loaded, each full garbage collection passes over a million objects.
+gc.set_threshold(100_000, 50, 100)
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")

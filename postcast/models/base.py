@@ -7,6 +7,7 @@ what gets saved. `_predict` never sees the observations of the cases that it for
 
 from __future__ import annotations
 
+import math
 import warnings
 from abc import ABC, abstractmethod
 from copy import copy
@@ -19,7 +20,7 @@ import pandas as pd
 import xarray as xr
 
 from postcast.datasets.cases.lateness import lateness, with_lateness
-from postcast.datasets.cases.layout import CORE, FIELD_GRID, conform, site_dims
+from postcast.datasets.cases.layout import CASE, CORE, FIELD_GRID, conform, site_dims
 from postcast.datasets.cases.quantity import target
 from postcast.datasets.cases.recognition import with_learned_bounds
 from postcast.datasets.cases.sites import as_sites, as_stations, labelled_like
@@ -88,6 +89,8 @@ class Model(Estimator, ABC):
     fits_by_hour: ClassVar[bool] = False
     #: The training stations, where they can speak for places without observations.
     _survey: Survey | None = None
+    #: The cases of the fit under way, of which `_fit_network` may see only a sample.
+    _cases_in_job = 0
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
@@ -212,7 +215,7 @@ class Model(Estimator, ABC):
         return self.settings.by_hour
 
     def _fit_stations(self, stations: xr.Dataset, sample: xr.Dataset, training: Training) -> Self:
-        guards = self.safeguards
+        guards, self._cases_in_job = self.safeguards, math.prod(stations.sizes[dim] for dim in CASE)
         network = self._fit_network(guards.for_fitting(sample)) if self.sitewise else xr.Dataset()
         parameters = self._gather(partial(self._fit_block, network=network), stations)
         if shared := {n: v for n, v in network.variables.items() if n not in parameters.variables}:

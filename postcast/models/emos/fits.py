@@ -62,7 +62,7 @@ def fit_columns(design: Design, arrays: list[np.ndarray]) -> Fits:
 def _fuses(design: Design, cases: int) -> bool:
     settings = design.settings
     plain = settings.loss == "crps" and design.shrinkage is None and settings.device == "cpu"
-    return plain and cases >= FUSED_FROM
+    return plain and max(cases, design.cases_in_job) >= FUSED_FROM
 
 
 def _fused(design: Design, columns: list[np.ndarray]) -> Fits:

@@ -31,6 +31,7 @@ class Design:
     predictors: list[str]
     spread_floor: float  #: the log link takes any smaller spread as this
     angles: dict[str, Any] | None = None  #: for directions, the fields of `Directions`
+    cases_in_job: int = 0  #: where only a sample of a large job is fitted; it decides the solver
 
     @classmethod
     def learn(cls, settings: EMOSSettings, data: xr.Dataset) -> Self:

@@ -2,6 +2,7 @@
 
 import warnings
 from copy import copy
+from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
@@ -68,6 +69,7 @@ class EMOS(Trainable[EMOSModule]):
 
     def _fit_network(self, sample: xr.Dataset) -> xr.Dataset:
         design = Design.learn(self.settings.resolved(self.possible), sample)
+        design = replace(design, cases_in_job=self._cases_in_job)
         fits = fit_groups(design, sample, np.zeros(sample.sizes["station"], int))
         members = [str(m) for m in sample["member"].values] if "forecast" in sample else []
         variables = {
