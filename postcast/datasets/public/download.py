@@ -64,5 +64,7 @@ def _fetch(known: PublicSet, host: str, folder: str) -> str:
 
 def _dated(frame: pd.DataFrame) -> pd.DataFrame:
     """With a date in place of the year and the day of the year."""
-    date = pd.to_datetime((frame["year"] * 1000 + frame["day"]).astype(int), format="%Y%j")
+    date = pd.to_datetime(
+        (frame["year"] * 1000 + frame["day"]).astype(int).astype(str), format="%Y%j"
+    )
     return pd.concat([date.rename("date"), frame.drop(columns=["station", "year", "day"])], axis=1)
